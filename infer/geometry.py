@@ -1,0 +1,125 @@
+"""Sources and sensors, in metres east and north of the site's origin, heights above ground."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from shapely import MultiPolygon, Point, Polygon
+
+XY = Sequence[float]
+CIRCLE_VERTICES = 64
+
+
+@dataclass(frozen=True)
+class Source:
+    """An area on the ground that emits evenly, or a point at ``height_m``.
+
+    The strength of an area is a flux (g/m²/s); that of a point is a rate (g/s).
+    """
+
+    name: str
+    shape: Polygon | MultiPolygon | Point
+    height_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.shape.is_empty or not self.shape.is_valid:
+            reason = shapely.is_valid_reason(self.shape) if not self.shape.is_empty else "empty"
+            raise ValueError(
+                f"the outline of {self.name!r} is not a simple polygon ({reason}); "
+                "list its corners in order around the edge"
+            )
+        if not 0 <= self.height_m < math.inf:
+            raise ValueError(f"the height of {self.name!r} must be zero or more")
+        if self.height_m and not self.is_point:
+            raise ValueError(f"{self.name!r} is an area, and only a point source can be raised")
+
+    @classmethod
+    def polygon(cls, name: str, corners: Sequence[XY], holes: Sequence[Sequence[XY]] = ()) -> Self:
+        """An area from its corners, in order around the edge."""
+        if min(len(ring) for ring in (corners, *holes)) < 3:
+            raise ValueError(f"the outline of {name!r} needs at least three corners")
+        return cls(name, Polygon(corners, holes))
+
+    @classmethod
+    def circle(cls, name: str, centre: XY, radius_m: float) -> Self:
+        """A regular polygon with the circle's centre and area."""
+        if not radius_m > 0:
+            raise ValueError(f"the radius of {name!r} must be above zero")
+        step = 2 * math.pi / CIRCLE_VERTICES
+        reach = radius_m * math.sqrt(step / math.sin(step))
+        return cls(name, Point(centre).buffer(reach, quad_segs=CIRCLE_VERTICES // 4))
+
+    @classmethod
+    def point(cls, name: str, position: XY, height_m: float) -> Self:
+        """A vent or a leak."""
+        return cls(name, Point(position), height_m)
+
+    @property
+    def is_point(self) -> bool:
+        return isinstance(self.shape, Point)
+
+    @property
+    def area_m2(self) -> float:
+        """Zero for a point."""
+        return self.shape.area
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A place where concentration is known: one (x, y, z) vertex, or a path through several.
+
+    A path reads the mean concentration along its length.
+    """
+
+    name: str
+    vertices: tuple[tuple[float, float, float], ...]
+
+    def __post_init__(self) -> None:
+        if not self.vertices or not np.isfinite(self.vertices).all():
+            raise ValueError(f"the position of {self.name!r} must be given as numbers")
+        if any(a == b for a, b in pairwise(self.vertices)):
+            raise ValueError(f"the path of {self.name!r} repeats a point; remove one of them")
+
+    @classmethod
+    def point(cls, name: str, position: XY, height_m: float) -> Self:
+        """An inlet."""
+        return cls.path(name, [position], height_m)
+
+    @classmethod
+    def path(cls, name: str, points: Sequence[XY], height_m: float | Sequence[float]) -> Self:
+        """A straight or bent path, level or with one height for each of its points."""
+        heights = np.ravel(height_m).tolist()
+        if len(heights) == 1:
+            heights *= len(points)
+        if len(heights) != len(points):
+            raise ValueError(f"{name!r} has {len(points)} points but {len(heights)} heights")
+        vertices = zip(points, heights, strict=True)
+        return cls(name, tuple((float(x), float(y), float(z)) for (x, y), z in vertices))
+
+    @property
+    def is_point(self) -> bool:
+        return len(self.vertices) == 1
+
+    @property
+    def length_m(self) -> float:
+        return sum(math.dist(a, b) for a, b in pairwise(self.vertices))
+
+    @property
+    def height_m(self) -> float:
+        """The mean height along the path."""
+        if self.is_point:
+            return self.vertices[0][2]
+        moment = sum(math.dist(a, b) * (a[2] + b[2]) / 2 for a, b in pairwise(self.vertices))
+        return moment / self.length_m
+
+
+def to_wind_frame(xy: NDArray[np.float64], wind_dir_deg: float) -> NDArray[np.float64]:
+    """Turn (east, north) rows into (upwind, crosswind); the frame stays right-handed."""
+    angle = math.radians(wind_dir_deg)
+    east, north = math.sin(angle), math.cos(angle)
+    return xy @ np.array([[east, -north], [north, east]])
