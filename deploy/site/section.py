@@ -1,9 +1,80 @@
-"""What every table of the site file has in common."""
+"""What every table of the site file has in common, and the kinds of value that several use."""
 
-from pydantic import BaseModel, ConfigDict
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_DURATION = re.compile(r"\s*(\d{1,9}(?:\.\d+)?)\s*(s|min|h|d)\s*", re.IGNORECASE)
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 class Section(BaseModel):
     """A frozen table in which an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class KeyProblem(ValueError):
+    """A fault in one key. ``place`` leads to it from the table that is being checked."""
+
+    def __init__(self, message: str, *place: str | int) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The mend for an unknown word: the nearest known one, or else all of them."""
+    choices = {choice.lower(): choice for choice in known}
+    with_unit = [choice for choice in choices if choice.startswith(f"{word.lower()}_")]
+    if nearest := with_unit or get_close_matches(word.lower(), choices, n=1):
+        return f"did you mean {choices[nearest[0]]!r}?"
+    return f"choose from {', '.join(choices.values())}" if choices else "there are none"
+
+
+def one_of(section: Section, *keys: str, required: bool = True) -> str | None:
+    """Which of several alternative keys is given."""
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) > 1:
+        raise KeyProblem(f"{given[0]} is given too; keep one of them", given[1])
+    if required and not given:
+        raise ValueError(f"add one of {', '.join(keys)}")
+    return given[0] if given else None
+
+
+def _safe_name(name: str) -> str:
+    if not _NAME.fullmatch(name) or name.endswith("."):
+        raise ValueError(
+            f"{name[:80]!r} cannot name a topic or a file; use up to 64 of A-Z, a-z, 0-9, "
+            "'-', '_' and '.', starting with a letter or a digit"
+        )
+    return name
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"{path.parts[0]} is nobody's home folder; write the full path") from None
+
+
+def _seconds(text: object) -> float:
+    match = _DURATION.fullmatch(text) if isinstance(text, str) else None
+    if not match:
+        raise ValueError(f'{text!r} is not a length of time; write it like "30s", "15min" or "6h"')
+    return float(match[1]) * _SECONDS[match[2].lower()]
+
+
+Name = Annotated[str, AfterValidator(_safe_name)]
+"""Safe as one level of an MQTT topic and as a file name."""
+
+SitePath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A path that, if relative, starts from the site file's folder."""
+
+Duration = Annotated[float, BeforeValidator(_seconds)]
+"""Seconds, written as "30s", "15min", "6h" or "2d"."""
