@@ -1,0 +1,1 @@
+"""Files that loggers, analysers and people wrote, read as they really are."""

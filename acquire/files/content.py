@@ -1,0 +1,142 @@
+"""A file's bytes, a piece at a time, out of whatever it was packed in."""
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator
+from io import BufferedIOBase, BufferedReader
+from pathlib import Path
+from typing import cast
+
+from acquire.errors import InputError
+
+PIECE_BYTES = 1 << 21
+MAX_UNPACKED_BYTES = 32 << 30
+MAX_PACKING_RATIO = 200
+"""Measurements pack at about 4 to 1, a column of missing values at 30 to 1."""
+
+_RATIO_APPLIES_FROM_BYTES = 16 << 20
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"BZh9": "a bzip2 archive; unpack it, or pack it with gzip",
+    b"\xfd7zXZ": "an xz archive; unpack it, or pack it with gzip",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it, or pack it with gzip",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
+    b"Rar!": "a RAR archive; unpack it",
+    b"\xd0\xcf\x11\xe0": "an old or locked Office file; save it as .xlsx or .csv",
+    b"%PDF": "a PDF; give the data as text",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+class CutShortError(InputError):
+    """A packed file ends early. What was given before this error is sound."""
+
+
+def pieces(path: Path, member_suffix: str = ".data") -> Iterator[bytes]:
+    """The content of a file: unpacked if it is gzip, or a zip of one file, whatever its name.
+
+    Of a zip with several members, such as a LI-COR .ghg, the one with ``member_suffix`` is read.
+    """
+    try:
+        with path.open("rb") as file:
+            yield from _unpacked(path, file, member_suffix)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file; check the name") from None
+    except EOFError:
+        raise CutShortError(f"{path} is cut short; copy or download it again") from None
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+        raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
+    except OSError as error:
+        cause = "it is a folder; name a file" if path.is_dir() else error.strerror
+        raise InputError(f"{path} cannot be read: {cause}") from None
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The whole content of a file, refused as soon as it passes ``max_bytes``."""
+    return join_within(pieces(path), path, max_bytes)
+
+
+def join_within(parts: Iterator[bytes], path: Path, max_bytes: int) -> bytes:
+    """The parts of a file joined, refused as soon as they pass ``max_bytes``."""
+    content = bytearray()
+    for part in parts:
+        content += part
+        if len(content) > max_bytes:
+            raise InputError(
+                f"{path} holds more than {max_bytes / 2**20:g} MB, the limit for this kind of "
+                "file; check that it is the right one, or split it"
+            )
+    return bytes(content)
+
+
+def check_packing(path: Path, unpacked_bytes: int) -> None:
+    """Refuse an archive that unpacks to more than any measurements would."""
+    packed_bytes = path.stat().st_size  # zero for a pipe
+    swollen = unpacked_bytes > max(MAX_PACKING_RATIO * packed_bytes, _RATIO_APPLIES_FROM_BYTES)
+    if (packed_bytes and swollen) or unpacked_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path} unpacks to more than {MAX_PACKING_RATIO} times its size or "
+            f"{MAX_UNPACKED_BYTES >> 30} GB; if it really holds data, unpack it yourself"
+        )
+
+
+def _unpacked(path: Path, file: BufferedReader, member_suffix: str) -> Iterator[bytes]:
+    start = file.peek(8)
+    for mark, what in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"{path} is {what}")
+    if start.startswith(_GZIP):
+        with gzip.GzipFile(fileobj=file) as stream:
+            if stream.peek(4).startswith(_ZIP):
+                yield from _member(path, stream, member_suffix)
+            else:
+                yield from _limited(path, stream)
+    elif start.startswith(_ZIP):
+        yield from _member(path, file, member_suffix)
+    else:
+        while piece := file.read(PIECE_BYTES):
+            yield piece
+
+
+def _member(path: Path, file: BufferedIOBase, suffix: str) -> Iterator[bytes]:
+    for _ in _limited(path, file) if isinstance(file, gzip.GzipFile) else ():
+        pass  # zipfile seeks to the end, which must be within the limits
+    with zipfile.ZipFile(file) as archive:
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+        ]
+        if len(members) > 1:
+            members = [
+                member
+                for member in members
+                if member.filename.lower().endswith(suffix) and "-biomet" not in member.filename
+            ]
+        if len(members) != 1:
+            raise InputError(f"{path} is a zip archive, but not of one data file; unpack it")
+        if members[0].flag_bits & 1:
+            raise InputError(f"{path} is locked with a password; unpack it")
+        check_packing(path, members[0].file_size)
+        with archive.open(members[0]) as stream:
+            yield from _limited(path, cast(BufferedIOBase, stream))
+
+
+def _limited(path: Path, stream: BufferedIOBase) -> Iterator[bytes]:
+    """Pieces of an unpacking stream. ``read1`` keeps what came before a cut; ``read`` drops it."""
+    total, piece = 0, bytearray()
+    try:
+        while part := stream.read1(PIECE_BYTES):
+            piece += part
+            if len(piece) >= PIECE_BYTES:
+                total += len(piece)
+                check_packing(path, total)
+                yield bytes(piece)
+                piece.clear()
+    except EOFError:
+        if piece:
+            yield bytes(piece)
+        raise
+    if piece:
+        yield bytes(piece)

@@ -1,0 +1,127 @@
+"""The one reader of text: any packing, encoding and line end in; UTF-8 with LF out."""
+
+import codecs
+import logging
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from acquire.errors import InputError
+from acquire.files.content import join_within, pieces
+
+log = logging.getLogger(__name__)
+
+MAX_LINE_BYTES = 1 << 20
+MAX_TEXT_BYTES = 16 << 20
+
+_WIDE_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DOS_END_OF_FILE = b"\x1a"
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_LINE_END = re.compile(rb"\r*\n|\r")
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A whole text file, with ``\\n`` for every line end and no byte-order mark.
+
+    Raises:
+        InputError: it is missing, unreadable, damaged, not text, or over ``max_bytes`` unpacked.
+    """
+    return join_within(line_chunks(path), path, max_bytes).decode()
+
+
+def line_chunks(path: Path, content: Iterator[bytes] | None = None) -> Iterator[bytes]:
+    """A text file as UTF-8, in chunks of whole lines that end in LF.
+
+    Only the last chunk can lack its LF; it then holds that one unfinished line. ``content`` is
+    the file's `pieces`, for a caller that has already opened it.
+    """
+    rest, warned = b"", False
+    for piece in _narrow(path, pieces(path) if content is None else content):
+        text = rest + piece
+        # A CR at the very end may be the first half of a CR LF.
+        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text.rstrip(b"\r")))) + 1
+        lines, rest = text[:end], text[end:]
+        if len(rest) > MAX_LINE_BYTES:
+            rest = _without_padding(path, rest)
+        if lines:
+            lines, warned = _as_utf8(path, _with_plain_ends(lines), warned)
+            yield lines
+    if rest := rest.rstrip(b"\0\xff" + _DOS_END_OF_FILE):
+        yield _as_utf8(path, _with_plain_ends(rest), warned)[0]
+
+
+def _without_padding(path: Path, line: bytes) -> bytes:
+    """Shorten the run of NULs that a power cut leaves; refuse any other endless line."""
+    line = re.sub(rb"\0+", b"\0", line)
+    if len(line) > MAX_LINE_BYTES:
+        raise InputError(
+            f"{path} has a line of more than {MAX_LINE_BYTES >> 20} MB; "
+            "check that it is the right file"
+        )
+    return line
+
+
+def _narrow(path: Path, content: Iterator[bytes]) -> Iterator[bytes]:
+    """The pieces, turned to UTF-8 if they are UTF-16 or UTF-32."""
+    first = next(content, b"")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        start = first[:4096]
+        if len(_CONTROL.findall(start)) > max(8, len(start) // 20):
+            raise InputError(f"{path} is not text; check that it is the right file")
+        yield first
+        yield from content
+        return
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    for piece in chain([first], content):
+        yield decoder.decode(piece).encode()
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _WIDE_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:400:2], start[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.8 * len(high) and 0 not in low:
+            return encoding
+    return None
+
+
+def _with_plain_ends(lines: bytes) -> bytes:
+    if b"\r" not in lines:
+        return lines
+    plain = lines.replace(b"\r\n", b"\n")
+    return _LINE_END.sub(b"\n", lines) if b"\r" in plain else plain
+
+
+def _as_utf8(path: Path, lines: bytes, warned: bool) -> tuple[bytes, bool]:
+    """Lines that are not UTF-8 are taken as Windows-1252, which is said once for each file."""
+    if lines.isascii():
+        return lines, warned
+    lines = lines.replace(codecs.BOM_UTF8, b"")  # joined files have one in the middle, too
+    if _is_utf8(lines):
+        return lines, warned
+    if not warned:
+        log.warning(
+            "%s is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8",
+            path,
+        )
+    return b"\n".join(
+        line if _is_utf8(line) else line.decode("cp1252", errors="replace").encode()
+        for line in lines.split(b"\n")
+    ), True
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
