@@ -1,0 +1,104 @@
+"""The input TABLE of ``dispersion``, ``infer`` and ``survey``: a row per period and sensor."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from deploy.tables.reader import Column, Row, Value, names_any, typed_table
+from deploy.tables.sheets import read_sheet
+
+_ANY = (-math.inf, math.inf)
+_NOT_NEGATIVE = (0, 1e6)
+COLUMNS = (
+    Column("time", "time"),
+    Column("ustar_m_s", within=(0, 10)),
+    Column("obukhov_m", within=_ANY),
+    Column("z0_m", within=(0, math.inf)),
+    Column("wind_dir_deg", within=(-360, 720)),
+    Column("inverse_obukhov_per_m", required=False),
+    Column("wind_speed_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("sigma_u_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("sigma_v_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("sigma_w_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("ustar_se_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("heat_flux_k_m_s", required=False),
+    Column("heat_flux_se_k_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("air_temp_c", required=False, within=(-90, 70)),
+    Column("pressure_hpa", required=False, within=(300, 1150)),
+    Column("sensor", "text", required=False),
+    Column("conc_ppm", required=False),
+    Column("background_ppm", required=False),
+    Column("x_m", required=False),
+    Column("y_m", required=False),
+    Column("valid", "truth", required=False),
+    Column("flags", "text", required=False),
+)
+"""Values outside these ranges are in another unit (kelvin, kPa), or are a code for missing."""
+
+
+@dataclass(frozen=True)
+class PeriodRow(Row):
+    """A `Row` with a value for each of `COLUMNS`. Any may be None, as when ``flux`` had no data."""
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names in the ``flags`` cell."""
+        return tuple((self.text("flags") or "").replace(";", " ").replace(",", " ").split())
+
+    @property
+    def valid(self) -> bool:
+        """False if the row has a ``problem``, or if the table says that it is not valid."""
+        return self.problem is None and self.values["valid"] is not False
+
+
+@dataclass(frozen=True)
+class PeriodTable:
+    """A table's rows, the known ``columns`` that it has, and its ``other_columns``."""
+
+    path: Path
+    columns: tuple[str, ...]
+    other_columns: tuple[str, ...]
+    rows: tuple[PeriodRow, ...]
+
+
+def read_periods(
+    path: Path,
+    required: Collection[str] = (),
+    optional: Collection[str] = (),
+    more: Sequence[Column] = (),
+) -> PeriodTable:
+    """Read a table of periods.
+
+    Args:
+        path: delimited text, .xlsx, .json or .parquet; or EddyPro's full output.
+        required: columns that are needed besides time and surface layer, such as ``conc_ppm``.
+        optional: columns that are not needed after all, such as ``z0_m`` at a site that fixes it.
+        more: further columns to read, such as ``conc_ppb``.
+
+    Raises:
+        InputError: a column is missing, or most of one cannot be read.
+    """
+    columns = [
+        replace(
+            column,
+            required=(column.required or column.name in required) and column.name not in optional,
+        )
+        for column in (*COLUMNS, *more)
+    ]
+    sheet = read_sheet(path, names_any([column.name for column in columns]))
+    table = typed_table(sheet, columns)
+    rows = tuple(
+        PeriodRow(row.line, _with_neutral(row.values), row.other, row.problem) for row in table.rows
+    )
+    return PeriodTable(path, table.columns, table.other_columns, rows)
+
+
+def _with_neutral(
+    values: Mapping[str, Value],
+) -> Mapping[str, Value]:
+    """JSON has no infinity: there, neutral air is an inverse length of zero."""
+    inverse = values["inverse_obukhov_per_m"]
+    if values["obukhov_m"] is None and isinstance(inverse, float):
+        return {**values, "obukhov_m": 1 / inverse if inverse else math.inf}
+    return values
