@@ -1,0 +1,10 @@
+from .eddy.moments import Moments as Moments
+from .eddy.rotation import fit_plane as fit_plane
+from .periods import Period as Period
+from .periods import PeriodBuffer as PeriodBuffer
+from .result import Turbulence as Turbulence
+from .settings import FluxSettings as FluxSettings
+from .surface_layer import SurfaceLayer as SurfaceLayer
+from .turbulence import merged_turbulence as merged_turbulence
+from .turbulence import period_moments as period_moments
+from .turbulence import period_turbulence as period_turbulence

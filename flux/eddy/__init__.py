@@ -1,0 +1,1 @@
+"""Eddy covariance: the surface layer from a three-dimensional sonic anemometer."""

@@ -1,0 +1,73 @@
+"""From east, north and up to the axes of the mean wind, and the removal of trends."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flux.periods import Array
+from flux.settings import Plane
+
+MIN_PLANE_PERIODS = 10
+_MIN_SPREAD_M_S = 0.3
+
+
+def wind_direction_deg(east_m_s: float, north_m_s: float) -> float:
+    """Where the wind comes from, clockwise from north."""
+    return (math.degrees(math.atan2(east_m_s, north_m_s)) + 180) % 360
+
+
+def double_rotation(mean: Array) -> Array:
+    """The matrix that yaws and pitches until the mean wind lies along the first axis."""
+    yaw = math.atan2(mean[1], mean[0])
+    pitch = math.atan2(mean[2], math.hypot(mean[0], mean[1]))
+    cos_a, sin_a, cos_b, sin_b = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
+    return np.array(
+        [
+            [cos_a * cos_b, sin_a * cos_b, sin_b],
+            [-sin_a, cos_a, 0.0],
+            [-cos_a * sin_b, -sin_a * sin_b, cos_b],
+        ]
+    )
+
+
+def planar_rotation(mean: Array, plane: Plane) -> Array:
+    """The matrix whose third axis is normal to ``plane``, yawed into the mean wind."""
+    normal = np.array([-plane.east_slope, -plane.north_slope, 1.0])
+    normal /= np.linalg.norm(normal)
+    wind = mean - (0.0, 0.0, plane.offset_m_s)
+    across = np.cross(normal, wind if wind[:2].any() else (1.0, 0.0, 0.0))
+    across /= np.linalg.norm(across)
+    return np.array([np.cross(across, normal), across, normal])
+
+
+def fit_plane(mean_winds: ArrayLike) -> Plane:
+    """The planar fit of Wilczak et al. (2001), from a row of (east, north, up) per period.
+
+    Raises:
+        ValueError: the periods are too few, or their winds too alike, to fix a plane.
+    """
+    winds = np.asarray(mean_winds, dtype=np.float64).reshape(-1, 3)
+    if len(winds) < MIN_PLANE_PERIODS:
+        raise ValueError(
+            f"a planar fit needs at least {MIN_PLANE_PERIODS} complete periods, and there are "
+            f"{len(winds)}; give more data, or use double rotation"
+        )
+    if np.linalg.eigvalsh(np.cov(winds[:, :2].T))[0] < _MIN_SPREAD_M_S**2:
+        raise ValueError(
+            "the wind's direction varies too little for a planar fit; "
+            "give more data, or use double rotation"
+        )
+    design = np.column_stack((np.ones(len(winds)), winds[:, :2]))
+    return Plane(*np.linalg.lstsq(design, winds[:, 2])[0].tolist())
+
+
+def remove_trend(time_s: Array, values: Array) -> Array:
+    """Each row less its least-squares slope in time. The means stay as they were."""
+    elapsed = time_s - time_s[0]
+    elapsed -= elapsed.mean()
+    if not elapsed.any():
+        return values
+    slopes = np.einsum("in,n->i", values, elapsed) / np.einsum("n,n", elapsed, elapsed)
+    detrended: Array = values - slopes[:, None] * elapsed
+    return detrended

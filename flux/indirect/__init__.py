@@ -1,0 +1,1 @@
+"""The surface layer without a three-dimensional sonic: sigma-T and profiles."""

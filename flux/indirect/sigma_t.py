@@ -1,0 +1,165 @@
+"""The sigma-T method: fluxes from the horizontal wind and the temperature's fluctuations.
+
+It follows Thiruvenkatachari (2023), chapter 4, and holds only in unstable air. Sigma-T cannot tell
+the sign of the heat flux, so the sun and the shape of the fluctuations are asked first.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flux.eddy import scales
+from flux.eddy.moments import Moments
+from flux.eddy.rotation import double_rotation
+from flux.indirect.sun import solar_elevation_deg
+from flux.periods import Array, Period
+from flux.result import Turbulence
+from flux.settings import FluxSettings
+from flux.similarity import KARMAN, wind_over_ustar
+
+CORRELATION_WT = 0.5
+"""The correlation of w and T in unstable air (section 4.3.2)."""
+WEAKEST_HEAT_FLUX_K_M_S = 0.01
+"""The method was tested only above this."""
+LOWEST_SUN_DEG = 10.0
+BLOCK_S = 300.0
+"""Fluctuations are taken about the means of blocks this long, as in the thesis."""
+_EDDY_S = 60.0
+_CLEAR_CORRELATION = 0.1
+_CLEAR_SKEWNESS = 0.2
+_CALM_M_S = 0.1
+_SLOWEST_SIGMA_HZ = 0.5
+
+
+@dataclass(frozen=True)
+class Fluctuations:
+    """What the temperature did in one period.
+
+    Attributes:
+        sigma_k: its standard deviation, corrected for the sensor's response.
+        skewness: positive when warm plumes rise from the ground.
+        wind_correlation: with the wind's speed; negative when gusts from above are cooler.
+    """
+
+    sigma_k: float
+    skewness: float | None = None
+    wind_correlation: float | None = None
+
+
+def sigma_t_fluxes(
+    speed_m_s: float, sigma_t_k: float, temp_c: float, z_m: float, z0_m: float
+) -> tuple[float, float]:
+    """u* (m/s) and heat flux (K m/s) in unstable air: eqs. 4.2, 4.6 and 4.8 solved together."""
+
+    def fluxes(log_instability: float) -> tuple[float, float]:
+        zeta = -math.exp(log_instability)
+        ustar = speed_m_s / wind_over_ustar(z_m, z0_m, z_m / zeta)
+        return ustar, 1.3 * CORRELATION_WT * sigma_t_k * ustar * math.cbrt(1 - zeta / KARMAN)
+
+    def excess(log_instability: float) -> float:
+        obukhov_m = scales.obukhov_length(*fluxes(log_instability), temp_c)
+        return math.exp(log_instability) + z_m / obukhov_m
+
+    return fluxes(scales.rising_root(excess, math.log(1e-9), math.log(1e5)))
+
+
+def fluctuations(temperature: Period, wind: Period | None) -> Fluctuations:
+    """From the last row of ``temperature``, and the first two of ``wind``; both are screened."""
+    time_s, temp_c = temperature.time_s, temperature.values[-1]
+    sigma_k = float(_about_block_means(temperature, temp_c, BLOCK_S).std())
+    eddies = _about_block_means(temperature, temp_c, _EDDY_S)
+    if not eddies.std() > 1e-6:
+        return Fluctuations(sigma_k)
+    eddies /= eddies.std()
+    correlation = None
+    if wind is not None:
+        speed = np.interp(time_s, wind.time_s, np.hypot(wind.values[0], wind.values[1]))
+        gusts = _about_block_means(temperature, speed, _EDDY_S)
+        correlation = float((gusts * eddies).mean() / gusts.std()) if gusts.std() > 1e-6 else None
+    return Fluctuations(sigma_k, float((eddies * eddies * eddies).mean()), correlation)
+
+
+def fluctuations_from_moments(
+    parts: Sequence[Moments], start_s: float, end_s: float
+) -> Fluctuations:
+    """The same from one-minute moments, which do not hold the skewness."""
+    groups = np.array_split(np.arange(len(parts)), _blocks(end_s - start_s, BLOCK_S))
+    blocks = [Moments.merge([parts[i] for i in group], start_s, end_s) for group in groups]
+    variance = np.mean([block.covariance[3, 3] for block in blocks if block.n_samples])
+    along = [part.mean[:2] / (np.hypot(*part.mean[:2]) or 1) for part in parts]
+    pairs = list(zip(along, (part.covariance for part in parts), strict=True))
+    spread = math.sqrt(
+        abs(sum(a @ c[:2, :2] @ a for a, c in pairs)) * sum(c[3, 3] for _, c in pairs)
+    )
+    correlation = float(sum(a @ c[:2, 3] for a, c in pairs)) / spread if spread else None
+    return Fluctuations(math.sqrt(variance), None, correlation)
+
+
+def corrected_for_thermistor(seen: Fluctuations, settings: FluxSettings) -> Fluctuations:
+    """Undo a thermistor's slow response: eq. 4.13, inverted."""
+    sigma_k = (seen.sigma_k - settings.thermistor_offset_k) / settings.thermistor_gain
+    return replace(seen, sigma_k=max(sigma_k, 0.0))
+
+
+def sigma_t(
+    base: Turbulence, wind: Moments, seen: Fluctuations | None, settings: FluxSettings
+) -> Turbulence:
+    """Complete ``base``. Where the air may be stable it gets a flag, and no u*, flux or L."""
+    assert settings.z0_m is not None
+    speed = math.hypot(wind.mean[0], wind.mean[1])
+    result = replace(base, wind_speed_m_s=speed, z0_m=settings.z0_m)
+    if wind.n_samples >= _SLOWEST_SIGMA_HZ * (wind.end_s - wind.start_s):
+        axes = double_rotation(np.append(wind.mean[:2], 0))[:2, :2]
+        variances = (axes @ wind.covariance[:2, :2] @ axes.T).diagonal()
+        sigma_u, sigma_v = (math.sqrt(v) if v > 1e-8 else None for v in variances)
+        result = replace(result, sigma_u_m_s=sigma_u, sigma_v_m_s=sigma_v)
+    if seen is None or base.air_temp_c is None:
+        return result.flagged(no_temperature=True)
+    result = replace(result, sigma_t_k=seen.sigma_k)
+    sunny = _is_sunny(wind.start_s, wind.end_s, settings)
+    if sunny is False:
+        return result.flagged(night=True)
+    if speed < _CALM_M_S:
+        return result.flagged(no_turbulence=True)
+    temp_c = base.air_temp_c
+    ustar, heat_flux = sigma_t_fluxes(speed, seen.sigma_k, temp_c, settings.z_m, settings.z0_m)
+    if heat_flux < WEAKEST_HEAT_FLUX_K_M_S or not _looks_unstable(seen, sunny=bool(sunny)):
+        return result.flagged(maybe_stable=True)
+    return replace(
+        result,
+        ustar_m_s=ustar,
+        obukhov_m=scales.obukhov_length(ustar, heat_flux, temp_c),
+        heat_flux_k_m_s=heat_flux,
+        heat_flux_w_m2=scales.heat_flux_w_m2(heat_flux, temp_c, base.pressure_hpa),
+    )
+
+
+def _is_sunny(start_s: float, end_s: float, settings: FluxSettings) -> bool | None:
+    """Whether the sun is well up all through the period; None if the place is not known."""
+    if settings.latitude is None or settings.longitude is None:
+        return None
+    times = (start_s, (start_s + end_s) / 2, end_s)
+    lowest = min(solar_elevation_deg(t, settings.latitude, settings.longitude) for t in times)
+    return lowest >= LOWEST_SUN_DEG
+
+
+def _looks_unstable(seen: Fluctuations, *, sunny: bool) -> bool:
+    """In sunshine, no sign of stable air is enough; otherwise both signs must say unstable."""
+    skewness, correlation = seen.skewness or 0.0, seen.wind_correlation or 0.0
+    if sunny:
+        return skewness > -_CLEAR_SKEWNESS and correlation < _CLEAR_CORRELATION
+    return skewness > _CLEAR_SKEWNESS and correlation < -_CLEAR_CORRELATION
+
+
+def _blocks(length_s: float, block_s: float) -> int:
+    return max(1, round(length_s / block_s))
+
+
+def _about_block_means(period: Period, series: Array, block_s: float) -> Array:
+    count = _blocks(period.length_s, block_s)
+    block = np.ceil((period.time_s - period.start_s) * count / period.length_s).astype(np.intp)
+    means = np.bincount(block, series) / np.maximum(np.bincount(block), 1)
+    deviations: Array = series - means[block]
+    return deviations
