@@ -1,0 +1,74 @@
+"""Read and check a site file."""
+
+import logging
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from acquire.errors import InputError
+from acquire.files.text import read_text
+from deploy.site.checks import check_site, doubts
+from deploy.site.messages import describe, first_fault
+from deploy.site.section import KeyProblem
+from deploy.site.site import Site, SiteFile, build_site
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 2 << 20
+
+_SYNTAX_MENDS = {
+    r"[“”‘’„]": 'use straight quotes (")',
+    r"^[^#]*[\u00a0\u200b\u2212\u2013]": "retype the line with plain spaces and minus signs",
+    r'=\s*"[^"]*\\': "write paths with / or in single quotes",
+    r"=\s*-?\d+,\d": "write numbers with a decimal point",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in lower case",
+    r"=\s*-?[\d.]+\s*[A-Za-z]": 'write a number without its unit, or a time in quotes, like "15min"',
+    r"=\s*[A-Za-z/]": "put text in quotes",
+}
+
+
+def load_site(path: Path | str) -> Site:
+    """The site that a file describes.
+
+    Raises:
+        InputError: something in it is wrong. The message names the line, the key and the mend.
+    """
+    path = Path(path)
+    text = read_text(path, max_bytes=MAX_BYTES)
+    folder = path.absolute().parent
+    try:
+        file = SiteFile.model_validate(_parse(path, text), context={"folder": folder})
+        site = build_site(path.absolute(), file)
+        check_site(site)
+    except ValidationError as error:
+        raise InputError(describe(path, text, *first_fault(error, SiteFile))) from None
+    except KeyProblem as problem:
+        raise InputError(describe(path, text, problem.place, str(problem))) from None
+    for doubt in doubts(site):
+        log.warning("%s", describe(path, text, doubt.place, str(doubt)))
+    return site
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_syntax_message(path, text, str(error))) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a value is far too long or deep; check the file") from None
+
+
+def _syntax_message(path: Path, text: str, error: str) -> str:
+    """The line itself is not quoted, since it may hold a password."""
+    cause, _, position = error.partition(" (at ")
+    lines = text.rstrip().split("\n")
+    found = re.match(r"line (\d+)", position)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    mends = (mend for sign, mend in _SYNTAX_MENDS.items() if re.search(sign, lines[number - 1]))
+    mend = next(mends, "write key = value, and close each quote and bracket here and just above")
+    if "twice" in cause or "overwrite" in cause:
+        mend = "give each key and [table] once, and head each of several [[table]]"
+    return f"{path}, line {number}: not valid TOML ({cause}); {mend}"

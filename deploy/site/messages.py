@@ -1,0 +1,115 @@
+"""Turn a fault in the site file into one message: file, line, key, cause and mend."""
+
+import re
+import typing
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from deploy.site.section import KeyProblem, suggestion
+
+Place = tuple[str | int, ...]
+
+_HEADER = re.compile(r"\s*(\[\[?)\s*([A-Za-z_][\w.-]*)\s*\]")
+_KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+_WANTED = {
+    "float": "a number, with a decimal point and no unit",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text in quotes",
+    "path": "a path in quotes",
+}
+
+
+def describe(path: Path, text: str, place: Place, problem: str) -> str:
+    """``problem``, led by where it is."""
+    lines = _lines(text)
+    prefixes = (place[:length] for length in range(len(place), 0, -1))
+    line = next((lines[prefix] for prefix in prefixes if prefix in lines), None)
+    where = f"{path}, line {line}" if line else str(path)
+    if not place:
+        return f"{where}: {problem}"
+    table, *keys = [part for part in place if isinstance(part, str)]
+    if len(place) > 1:
+        table = f"[[{table}]]" if isinstance(place[1], int) else f"[{table}]"
+    return f"{where}: {' '.join([table, '.'.join(keys)]).strip()}: {problem}"
+
+
+def first_fault(error: ValidationError, root: type[BaseModel]) -> tuple[Place, str]:
+    """The fault to mend first. A misspelt key comes before the missing one that it causes."""
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    place: Place = fault["loc"]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, ValueError):
+        return (*place, *(cause.place if isinstance(cause, KeyProblem) else ())), str(cause)
+    if fault["type"] == "extra_forbidden":
+        return place, _unknown_key(root, place)
+    return place, _plain_words(fault)
+
+
+def _plain_words(fault: ErrorDetails) -> str:
+    kind, place, given = fault["type"], fault["loc"], f"{fault['input']!r:.60}"
+    if kind == "missing":
+        return "it is missing; add it" if len(place) > 1 else f"add a [{place[0]}] table"
+    if kind == "too_long":
+        return f"there are too many; the limit is {fault['ctx']['max_length']}"
+    if kind in ("tuple_type", "list_type"):
+        if len(place) == 1:
+            return f"there can be several; head each one [[{place[0]}]], with double brackets"
+        return f"{given} is not a list; put it in square brackets"
+    if kind in ("model_type", "dict_type"):
+        if len(place) == 1:
+            return f"there is only one; head it [{place[0]}], with single brackets"
+        return f"{given} is not a table; write it as {{key = value, ...}}"
+    if wanted := _WANTED.get(kind.partition("_")[0]):
+        return f"{given} will not do; write {wanted}"
+    return f"{given} will not do; {fault['msg'].replace('Input should', 'it must')}"
+
+
+def _unknown_key(root: type[BaseModel], place: Place) -> str:
+    key = str(place[-1])
+    here = _keys(root, place[:-1])
+    homes = [table for table in root.model_fields if key in _keys(root, (table,))]
+    mend = suggestion(key, here)
+    if homes and not mend.startswith("did you mean"):
+        mend = f"it belongs under {' or '.join(homes)}"
+    return f"unknown key; {mend}"
+
+
+def _keys(root: type[BaseModel], place: Place) -> list[str]:
+    """The keys that the table at ``place`` takes."""
+    tables = [root]
+    for part in place:
+        if fields := [table.model_fields[part] for table in tables if part in table.model_fields]:  # type: ignore[index]
+            tables = [inner for field in fields for inner in _tables_in(field.annotation)]
+    return [field.alias or key for table in tables for key, field in table.model_fields.items()]
+
+
+def _tables_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if arguments := typing.get_args(annotation):
+        for argument in arguments:
+            yield from _tables_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+
+
+def _lines(text: str) -> dict[Place, int]:
+    """The line on which each table and key starts, which ``tomllib`` does not tell."""
+    lines: dict[Place, int] = {}
+    seen: Counter[str] = Counter()
+    table: Place = ()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            first, *rest = header[2].split(".")
+            if header[1] == "[[" and not rest:
+                seen[first] += 1
+            table = (first, seen[first] - 1, *rest) if seen[first] else (first, *rest)
+            lines.setdefault((first,), number)
+            lines.setdefault(table, number)
+        elif key := _KEY.match(line):
+            lines.setdefault((*table, key[1]), number)
+    return lines

@@ -1,0 +1,1 @@
+"""Where things are: sources and sensors in metres, from any of the ways to write them."""

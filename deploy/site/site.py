@@ -1,0 +1,108 @@
+"""The whole site file, as it is written and as it is used."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import Field
+
+from deploy.site.places.projection import Projection
+from deploy.site.places.sensor import SensorSection, SiteSensor
+from deploy.site.places.source import SourceSection
+from deploy.site.section import KeyProblem, Section
+from deploy.site.settings import BackgroundSection, ModelSection, SiteSection
+from deploy.site.station import ArchiveSection, ClockSection
+from infer.gases import Gas
+from infer.geometry import Source
+
+MAX_SOURCES = 200
+MAX_SENSORS = 1000
+
+_Built = TypeVar("_Built")
+
+
+class SiteFile(Section):
+    """Every table that a site file may hold. Those of ``Site`` with the same name pass as is."""
+
+    site: SiteSection
+    source: tuple[SourceSection, ...] = Field(default=(), max_length=MAX_SOURCES)
+    sensor: tuple[SensorSection, ...] = Field(default=(), max_length=MAX_SENSORS)
+    background: BackgroundSection = BackgroundSection()
+    model: ModelSection = ModelSection()
+    archive: ArchiveSection = ArchiveSection()
+    clock: ClockSection = ClockSection()
+
+
+@dataclass(frozen=True)
+class Site:
+    """A checked site file, with its geometry in metres and its paths resolved.
+
+    Attributes:
+        path: the file itself.
+        projection: None if the file gives no latitude and longitude.
+        known_g_s: the rates of the sources whose strength is known, by name.
+    """
+
+    path: Path
+    name: str
+    period_s: float
+    data_dir: Path
+    latitude: float | None
+    longitude: float | None
+    displacement_m: float
+    pressure_hpa: float | None
+    z0_m: float | None
+    gas: Gas
+    projection: Projection | None
+    sources: tuple[Source, ...]
+    known_g_s: Mapping[str, float]
+    sensors: tuple[SiteSensor, ...]
+    background: BackgroundSection
+    model: ModelSection
+    archive: ArchiveSection
+    clock: ClockSection
+
+
+def build_site(path: Path, file: SiteFile) -> Site:
+    """Work out the geometry. Raises ``KeyProblem`` where that cannot be done."""
+    site = file.site
+    projection = None
+    if site.longitude is not None and site.latitude is not None:
+        projection = Projection(site.longitude, site.latitude)
+    sources = _build_each("source", (table.build for table in file.source), projection)
+    strengths = {
+        source.name: table.strength_g_s(source)
+        for table, source in zip(file.source, sources, strict=True)
+    }
+    return Site(
+        path=path,
+        name=site.name,
+        period_s=site.period,
+        data_dir=site.data_dir,
+        latitude=site.latitude,
+        longitude=site.longitude,
+        displacement_m=site.displacement_m,
+        pressure_hpa=site.pressure_hpa,
+        z0_m=site.z0_m,
+        gas=site.build_gas(),
+        projection=projection,
+        sources=sources,
+        known_g_s={name: rate for name, rate in strengths.items() if rate is not None},
+        sensors=_build_each("sensor", (table.build for table in file.sensor), projection),
+        **{name: table for name, table in file if name in Site.__dataclass_fields__},
+    )
+
+
+def _build_each(
+    table: str,
+    builders: Iterable[Callable[[Projection | None], _Built]],
+    projection: Projection | None,
+) -> tuple[_Built, ...]:
+    built = []
+    for index, build in enumerate(builders):
+        try:
+            built.append(build(projection))
+        except KeyProblem as problem:
+            raise KeyProblem(str(problem), table, index, *problem.place) from None
+    return tuple(built)

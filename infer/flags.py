@@ -1,0 +1,39 @@
+"""The flags that the dispersion models and the inversion can put on a result."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Flag(NamedTuple):
+    """What a flag tells the user, and whether a result that has it is invalid."""
+
+    meaning: str
+    invalidates: bool
+
+
+FLAGS = {
+    "low_ustar": Flag("The wind is too light for the model: u* is 0.15 m/s or less.", True),
+    "extreme_stability": Flag("The air is too stable or unstable: |L| is 2 m or less.", True),
+    "implausible_z0": Flag("The roughness length does not fit any real surface here.", True),
+    "outside_footprint": Flag("The wind does not carry this source to any sensor.", True),
+    "plume_edge": Flag("The sensor is too near the source, at the top of its plume.", True),
+    "plume_fringe": Flag("The sensor sees only the plume's side, so Q hangs on direction.", True),
+    "rise_within_noise": Flag("The rise above background is within the sensor's noise.", True),
+    "inseparable": Flag("The sensors cannot tell this source from another or background.", True),
+    "sensors_disagree": Flag("The sensors differ by more than their errors allow.", True),
+    "missing_wind": Flag("There is no usable turbulence for this period.", True),
+    "missing_concentration": Flag("There is no usable concentration for this period.", True),
+    "missing_background": Flag("There is no background concentration for this period.", True),
+    "bad_row": Flag("The table's row holds a value that cannot be used.", True),
+    "negative_q": Flag("Q is below zero: uptake, or a background that is too high.", False),
+    "sensor_left_out": Flag("A sensor had no usable reading, and the others were used.", False),
+    "background_held": Flag("The background is that of the nearest clean period.", False),
+    "temperature_assumed": Flag("No air temperature was given; 15 °C was assumed.", False),
+    "pressure_assumed": Flag("No air pressure was given; 1013 hPa was assumed.", False),
+    "sigmas_ignored": Flag("The measured sigmas do not fit u*, so formulas were used.", False),
+}
+
+
+def is_valid(flags: Iterable[str]) -> bool:
+    """Whether none of these flags invalidates a result. One that is not in ``FLAGS`` does."""
+    return all(flag in FLAGS and not FLAGS[flag].invalidates for flag in flags)

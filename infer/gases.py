@@ -1,0 +1,62 @@
+"""Gases, and the change from a mole fraction to a mass concentration."""
+
+from dataclasses import dataclass
+from typing import Self
+
+GAS_CONSTANT_J_MOL_K = 8.314462618
+ZERO_CELSIUS_K = 273.15
+
+_GASES = {
+    "CH4": ("methane", 16.043),
+    "NH3": ("ammonia", 17.031),
+    "N2O": ("nitrous oxide", 44.013),
+    "CO2": ("carbon dioxide", 44.009),
+    "CO": ("carbon monoxide", 28.010),
+    "H2O": ("water vapour", 18.015),
+    "H2S": ("hydrogen sulfide", 34.081),
+    "H2": ("hydrogen", 2.016),
+    "HF": ("hydrogen fluoride", 20.006),
+    "NO": ("nitric oxide", 30.006),
+    "NO2": ("nitrogen dioxide", 46.005),
+    "SO2": ("sulfur dioxide", 64.064),
+    "SF6": ("sulfur hexafluoride", 146.055),
+    "C2H2": ("acetylene", 26.038),
+    "C2H6": ("ethane", 30.070),
+    "C3H8": ("propane", 44.097),
+}
+
+PPM_PER_UNIT = {"ppm": 1.0, "ppb": 1e-3}
+G_M3_PER_UNIT = {"g_m3": 1.0, "mg_m3": 1e-3, "ug_m3": 1e-6}
+UNITS = (*PPM_PER_UNIT, *G_M3_PER_UNIT)
+"""The units of concentration, as they end the names of keys and columns."""
+
+
+@dataclass(frozen=True)
+class Gas:
+    """A trace gas: ``Gas.named("NH3")``, or ``Gas("benzene", 78.11)``."""
+
+    name: str
+    molar_mass_g_mol: float
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """A common gas by its formula or its English name, in any letter case."""
+        for formula, (word, molar_mass) in _GASES.items():
+            if name.strip().lower() in (formula.lower(), word):
+                return cls(formula, molar_mass)
+        raise ValueError(
+            f"the gas {name!r} is not known; give its molar_mass_g_mol, "
+            f"or choose from {', '.join(_GASES)}"
+        )
+
+    def g_m3_per_ppm(self, air_temp_c: float, pressure_hpa: float) -> float:
+        """The mass in a cubic metre of air for each ppm: 1e-6 M p / (R T)."""
+        air_mol_m3 = pressure_hpa * 100 / (GAS_CONSTANT_J_MOL_K * (air_temp_c + ZERO_CELSIUS_K))
+        return 1e-6 * self.molar_mass_g_mol * air_mol_m3
+
+
+def to_ppm(value: float, unit: str, g_m3_per_ppm: float) -> float:
+    """A concentration in one of ``UNITS``, as a mole fraction."""
+    if unit in PPM_PER_UNIT:
+        return value * PPM_PER_UNIT[unit]
+    return value * G_M3_PER_UNIT[unit] / g_m3_per_ppm
