@@ -1,0 +1,62 @@
+"""A small client that hands messages to a function."""
+
+import logging
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from deploy.mqtt import messages
+from deploy.mqtt.link import BrokerError, Link, connect
+from deploy.mqtt.session import POLL_S, Session
+from deploy.site.mqtt import MqttSection
+from deploy.store.result import Value
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    payload: bytes
+    qos: int
+    retained: bool
+
+    def fields(self) -> dict[str, Value]:
+        """The JSON body. Raises ``MalformedError``."""
+        return messages.decode(self.payload)
+
+
+class Listener(Session):
+    """Calls ``receive``, on its own thread, with each message on the topics.
+
+    It reconnects by itself, and misses what is sent meanwhile. Once ``wait_connected`` is true,
+    the broker has confirmed the subscription. If ``receive`` raises ``MalformedError``, the
+    message is counted in ``ignored``.
+    """
+
+    def __init__(
+        self, settings: MqttSection, topics: Sequence[str], receive: Callable[[Message], object]
+    ) -> None:
+        super().__init__(settings)
+        self.ignored = 0
+        self._topics = topics
+        self._receive = receive
+
+    def _connect(self) -> Link:
+        return connect(self.settings, f"downwind-{secrets.token_hex(6)}")
+
+    def _greet(self, link: Link) -> None:
+        if refused := link.subscribe(self._topics):
+            raise BrokerError(f"it refuses {', '.join(refused)}; check its access list")
+
+    def _serve(self, link: Link) -> None:
+        while not self._stopping.is_set():
+            while link.messages:
+                raw = link.messages.popleft()
+                try:
+                    self._receive(Message(raw.topic, raw.payload, raw.qos, bool(raw.retain)))
+                except messages.MalformedError as error:
+                    self.ignored += 1
+                    if self.ignored == 1:
+                        log.warning("Ignored a message on %r: %s", raw.topic, error)
+            link.poll(POLL_S)

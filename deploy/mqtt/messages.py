@@ -1,0 +1,120 @@
+"""Topics and payloads. Nothing here touches the network."""
+
+import json
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from deploy.store.result import (
+    NAME_FIELD,
+    Fields,
+    Kind,
+    Result,
+    Value,
+    compact_json,
+    iso_time,
+    plain_fields,
+)
+
+SCHEMA = 1
+ROOT = "downwind"
+MAX_PAYLOAD_BYTES = 16_384
+MAX_SEQ = 2**53
+MAX_NAME_LENGTH = 256
+
+_ENVELOPE = ("schema", "site", "series", "seq", "time", "lap")
+
+
+class MalformedError(ValueError):
+    """A message is not what its topic promises."""
+
+
+def topic(site: str, *levels: str) -> str:
+    """A topic under ``downwind/<site>/``. The site file allows only names that are safe in one."""
+    return "/".join((ROOT, site, *levels))
+
+
+def result_topic(site: str, result: Result, *, resent: bool = False) -> str:
+    levels = [result.kind, result.name] if result.kind in NAME_FIELD else [result.kind]
+    return topic(site, "resent", *levels) if resent else topic(site, *levels)
+
+
+def encode(site: str, time: float, fields: Mapping[str, Any]) -> bytes:
+    """Flat, strict JSON, with null for any number that is missing or infinite."""
+    body: dict[str, Value] = {"schema": SCHEMA, "site": site, "time": iso_time(time)}
+    for key, value in plain_fields(fields).items():
+        body.setdefault(key, None if isinstance(value, float) and math.isinf(value) else value)
+    return compact_json(body).encode()
+
+
+def encode_result(site: str, series: str, result: Result) -> bytes:
+    fields = {"series": series, "seq": result.seq} | result.row()
+    if "obukhov_m" in fields:
+        length = fields["obukhov_m"]
+        inverse = 1 / length if isinstance(length, float | int) and length else None
+        fields.setdefault("inverse_obukhov_per_m", inverse)
+    return encode(site, result.time, fields)
+
+
+def decode(payload: bytes) -> dict[str, Value]:
+    """The fields of a message, which must be flat JSON of a known schema and a modest size."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise MalformedError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
+    try:
+        body = json.loads(payload.decode(), parse_constant=_finite, parse_float=_finite)
+    except (ValueError, RecursionError):
+        raise MalformedError("it is not JSON") from None
+    if not isinstance(body, dict) or any(isinstance(v, dict | list) for v in body.values()):
+        raise MalformedError("it is not a flat JSON object")
+    if b"\\ud" in payload.lower():
+        try:
+            json.dumps(body, ensure_ascii=False).encode()
+        except UnicodeError:
+            raise MalformedError("its text is not Unicode") from None
+    if whole_number(body, "schema") != SCHEMA:
+        raise MalformedError(f"its schema is not {SCHEMA}; a newer downwind may read it")
+    return body
+
+
+def decode_result(kind: Kind, body: Fields) -> Result:
+    """The result as the station stored it."""
+    name = text(body, NAME_FIELD[kind]) if kind in NAME_FIELD else ""
+    fields = {k: v for k, v in body.items() if k not in _ENVELOPE and k != NAME_FIELD.get(kind)}
+    if fields.get("inverse_obukhov_per_m") == 0 and fields.get("obukhov_m", 0) is None:
+        fields["obukhov_m"] = math.inf
+    lap = whole_number(body, "lap", least=0) if "lap" in body else 0
+    seq, site = whole_number(body, "seq"), text(body, "site")
+    return Result(kind, name, time_of(body), fields, lap, seq, site)
+
+
+def time_of(body: Fields) -> float:
+    """A message's ``time`` in POSIX seconds."""
+    try:
+        moment = datetime.fromisoformat(text(body, "time"))
+    except ValueError:
+        raise MalformedError("its time is not ISO 8601") from None
+    if moment.tzinfo is None or not 1900 <= moment.year < 9999:
+        raise MalformedError("its time has no zone, or is out of range")
+    return moment.timestamp()
+
+
+def text(body: Fields, key: str) -> str:
+    value = body.get(key)
+    if not isinstance(value, str) or not 0 < len(value) <= MAX_NAME_LENGTH:
+        raise MalformedError(f"its {key} is missing, or is not a short text")
+    return value
+
+
+def whole_number(body: Fields, key: str, least: int = 1) -> int:
+    value = body.get(key)
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= MAX_SEQ:
+        raise MalformedError(f"its {key} is missing, or is not a whole number from {least}")
+    return value
+
+
+def _finite(number: str) -> float:
+    value = float(number)
+    if not math.isfinite(value):
+        raise ValueError(number)
+    return value

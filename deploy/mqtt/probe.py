@@ -1,0 +1,43 @@
+"""Tries a broker as the station would use it, without disturbing a station that is running."""
+
+import secrets
+import time
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from deploy.mqtt import messages
+from deploy.mqtt.brokers import NO_AMQTT
+from deploy.mqtt.link import BrokerError, Outgoing, connect
+from deploy.site.mqtt import MqttSection
+
+
+@dataclass(frozen=True)
+class Probe:
+    """``detail`` is one line for the user: what worked, or the cause and the mend."""
+
+    ok: bool
+    detail: str
+
+
+def probe(settings: MqttSection, site: str) -> Probe:
+    """Connect, log in, and publish one unretained message on ``downwind/<site>/check``."""
+    address = settings.address
+    if settings.embedded:
+        if find_spec("amqtt") is None:
+            return Probe(False, NO_AMQTT)
+        return Probe(True, f"the station runs its own broker at {address}")
+    topic = messages.topic(site, "check")
+    try:
+        link = connect(settings, f"downwind-{secrets.token_hex(6)}")
+        try:
+            link.publish(Outgoing(topic, messages.encode(site, time.time(), {}), qos=1))
+            link.settle()
+        finally:
+            link.close()
+    except BrokerError as error:
+        return Probe(False, f"{address}: {error}")
+    if refusal := link.receipts[0].refusal:
+        allowed = f"{messages.topic(site)}/#"
+        return Probe(False, f"{address} refuses {topic} ({refusal}); let this user use {allowed}")
+    caveat = "" if link.version == "5" else ", which cannot report a refused topic"
+    return Probe(True, f"{address} took a message with MQTT {link.version}{caveat}")

@@ -1,0 +1,198 @@
+"""The station's side of MQTT. No method here waits for the network, except ``stop``."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from deploy.mqtt import home_assistant, messages
+from deploy.mqtt.brokers import EmbeddedBroker
+from deploy.mqtt.link import BrokerError, Link, Outgoing, connect
+from deploy.mqtt.outbox import Outbox
+from deploy.mqtt.resend import Resender
+from deploy.mqtt.session import POLL_S, Session
+from deploy.site.mqtt import Address, MqttSection
+from deploy.store.live import LiveStore
+from deploy.store.result import Value
+
+log = logging.getLogger(__name__)
+
+WINDOW = 10
+"""Messages that may await the broker's receipt."""
+RECEIPT_TIMEOUT_S = 30.0
+_KEPT_MOMENTS = 180
+_DRAIN_S = 5.0
+
+
+@dataclass(frozen=True)
+class PublisherState:
+    """``problem`` says in plain words why results are not leaving."""
+
+    connected: bool
+    backlog: int
+    problem: str | None
+
+    def fields(self) -> dict[str, Value]:
+        """As fields of the health message."""
+        return {f"mqtt_{key}": value for key, value in vars(self).items()}
+
+
+class Publisher(Session):
+    """Sends whatever is added to the store, and the station's passing messages.
+
+    ``period_s``, ``sensors`` and ``sources`` describe the site to Home Assistant.
+    """
+
+    def __init__(
+        self,
+        settings: MqttSection,
+        site: str,
+        store: LiveStore,
+        *,
+        period_s: float = 900.0,
+        sensors: Sequence[str] = (),
+        sources: Sequence[str] = (),
+    ) -> None:
+        super().__init__(settings)
+        self._site = site
+        self._store = store
+        self._outbox = Outbox(site, store)
+        self._resender = Resender(site, store)
+        self._discovery = (
+            home_assistant.discovery(site, period_s, sensors, sources)
+            if settings.home_assistant
+            else []
+        )
+        self._broker: EmbeddedBroker | None = None
+        if settings.embedded:
+            own = Address.parse(f"mqtt://{settings.listen}")
+            self._broker = EmbeddedBroker(own.host, own.port)
+        self._queue: deque[Outgoing] = deque()
+        self._moments: deque[Outgoing] = deque(maxlen=_KEPT_MOMENTS)
+        self._latest: dict[str, Outgoing] = {}  # QoS 0: a newer message replaces an unsent one
+        self._live_at: dict[str, float] = {}
+        self._in_flight: dict[int, tuple[Outgoing, int | None]] = {}
+        self._answered_at = 0.0
+        self._refused: set[str] = set()
+
+    def publish_moments(self, time: float, fields: Mapping[str, Any]) -> None:
+        """The last three hours of these wait in memory for a broker that is away."""
+        self._moments.append(self._message(["moments"], time, fields, qos=1))
+
+    def publish_live(self, instrument: str, time: float, fields: Mapping[str, Any]) -> None:
+        """Call it as often as is convenient: at most one a second is sent."""
+        if self.settings.live and self.connected and self._live_is_due(instrument):
+            named = {"instrument": instrument, **fields}
+            message = self._message(["live", instrument], time, named)
+            self._latest[message.topic] = message
+
+    def publish_health(self, time: float, fields: Mapping[str, Any]) -> None:
+        """Adds the publisher's own state, and how far subscribers should have got."""
+        own = self.state().fields() | {
+            "series": self._store.series,
+            "delivered_seq": self._store.delivered_seq(),
+            "mqtt_resent": self._resender.resent,
+            "mqtt_requests_ignored": self._resender.ignored,
+        }
+        message = self._message(["health"], time, {**fields, **own}, retain=True)
+        self._latest[message.topic] = message
+
+    def state(self) -> PublisherState:
+        refusals = [f"{topic} ({why})" for topic, why in self._outbox.refused.items()]
+        problem = self.problem
+        if refusals and not problem:
+            problem = f"the broker refuses {', '.join(refusals)}; check its access list"
+        return PublisherState(self.connected, self._store.backlog(), problem)
+
+    def stop(self) -> None:
+        """Spend a few seconds on what is waiting, then say ``offline``."""
+        super().stop()
+        if self._broker:
+            self._broker.stop()
+
+    def _live_is_due(self, instrument: str) -> bool:
+        now = time.monotonic()
+        if now < self._live_at.get(instrument, 0):
+            return False
+        self._live_at[instrument] = now + 1
+        return True
+
+    def _message(
+        self, levels: list[str], time: float, fields: Mapping[str, Any], **delivery: Any
+    ) -> Outgoing:
+        payload = messages.encode(self._site, time, fields)
+        return Outgoing(messages.topic(self._site, *levels), payload, **delivery)
+
+    def _status(self, word: bytes) -> Outgoing:
+        return Outgoing(messages.topic(self._site, "status"), word, qos=1, retain=True)
+
+    def _connect(self) -> Link:
+        if self._broker and not self._broker.running:
+            self._broker.start()
+        client_id = self.settings.client_id or f"downwind-{self._site}"
+        return connect(self.settings, client_id, will=self._status(b"offline"))
+
+    def _greet(self, link: Link) -> None:
+        if self.settings.resend and link.subscribe([self._resender.topic]):
+            log.warning("The broker refuses %s, so gaps cannot be filled", self._resender.topic)
+        self._outbox = Outbox(self._site, self._store)
+        self._queue = deque([self._status(b"online"), *self._discovery])
+
+    def _serve(self, link: Link) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._step(link)
+            deadline = time.monotonic() + _DRAIN_S
+            while self._has_work() and time.monotonic() < deadline:
+                self._step(link)
+            link.publish(self._status(b"offline"))
+            with suppress(BrokerError):
+                link.settle(_DRAIN_S)
+        finally:
+            self._outbox.save()
+            unanswered = [message for message, _ in self._in_flight.values()]
+            moments = messages.topic(self._site, "moments")
+            self._moments.extendleft(m for m in reversed(unanswered) if m.topic == moments)
+            self._in_flight.clear()
+
+    def _has_work(self) -> bool:
+        waiting = self._in_flight or self._queue or self._moments or self._latest
+        return bool(waiting) or not self._outbox.idle
+
+    def _step(self, link: Link) -> None:
+        if not self._in_flight:
+            self._answered_at = time.monotonic()
+        while len(self._in_flight) < WINDOW and (taken := self._take()):
+            seq, message = taken
+            self._in_flight[link.publish(message)] = (message, seq)
+        for topic in list(self._latest):
+            link.publish(self._latest.pop(topic))
+        link.poll(POLL_S)
+        while link.receipts:
+            receipt = link.receipts.popleft()
+            self._answered(*self._in_flight.pop(receipt.mid), receipt.refusal)
+        while link.messages:
+            request = link.messages.popleft()
+            if not request.retain:  # a retained request would be answered at every connection
+                self._resender.handle(request.payload)
+        if time.monotonic() - self._answered_at > RECEIPT_TIMEOUT_S:
+            raise BrokerError("it has stopped acknowledging messages")
+
+    def _take(self) -> tuple[int | None, Outgoing] | None:
+        for queue in (self._queue, self._moments):
+            if queue:
+                return None, queue.popleft()
+        if result := self._outbox.take():
+            return result
+        return (None, self._resender.queue.popleft()) if self._resender.queue else None
+
+    def _answered(self, message: Outgoing, seq: int | None, refusal: str | None) -> None:
+        self._answered_at = time.monotonic()
+        if seq is not None:
+            self._outbox.answered(seq, refusal)
+        elif refusal and message.topic not in self._refused:
+            self._refused.add(message.topic)
+            log.warning("The broker refuses %s (%s); check its access list", message.topic, refusal)

@@ -1,0 +1,101 @@
+"""Requests to send results again: the only thing that a station accepts from the network."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Self
+
+from deploy.mqtt import messages
+from deploy.mqtt.link import Outgoing
+from deploy.mqtt.messages import MalformedError
+from deploy.store.live import LiveStore
+
+MAX_RESULTS = 500
+"""Results to one request."""
+BURST = 5000
+PER_HOUR = 5000
+"""However many ask, a station resends a burst of results at most, and then this many an hour."""
+_LEAST_COST = 10
+
+
+@dataclass(frozen=True)
+class Span:
+    """The results from ``first_seq`` to ``last_seq``, both included."""
+
+    site: str
+    series: str
+    first_seq: int
+    last_seq: int
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        body = messages.decode(payload)
+        first = messages.whole_number(body, "first_seq")
+        last = messages.whole_number(body, "last_seq", least=first)
+        return cls(messages.text(body, "site"), messages.text(body, "series"), first, last)
+
+    def request(self) -> Outgoing:
+        """Asks the station for these results."""
+        return self._message("resend")
+
+    def gone(self) -> Outgoing:
+        """Tells subscribers that the station does not have these results."""
+        return self._message("resent", "gone")
+
+    def _message(self, *levels: str) -> Outgoing:
+        payload = messages.encode(self.site, time.time(), vars(self))
+        return Outgoing(messages.topic(self.site, *levels), payload, qos=1)
+
+
+class Resender:
+    """Answers requests from the store, within the limits above."""
+
+    def __init__(self, site: str, store: LiveStore) -> None:
+        self.topic = messages.topic(site, "resend")
+        self.queue: deque[Outgoing] = deque()
+        self.resent = 0
+        self.ignored = 0
+        self._site = site
+        self._store = store
+        self._allowance = float(BURST)
+        self._counted_at = time.monotonic()
+
+    def handle(self, payload: bytes) -> None:
+        try:
+            span = Span.decode(payload)
+        except MalformedError:
+            self.ignored += 1
+            return
+        last = min(span.last_seq, span.first_seq + MAX_RESULTS - 1)
+        busy = len(self.queue) > 2 * MAX_RESULTS
+        if span.site != self._site or busy or not self._spend(last - span.first_seq + 1):
+            self.ignored += 1
+        elif span.series != self._store.series:
+            self.queue.append(span.gone())
+        else:
+            self._answer(span.first_seq, min(last, self._store.last_seq()))
+
+    def _answer(self, first: int, last: int) -> None:
+        series, expected = self._store.series, first
+        for result in self._store.between(first, last):
+            seq = result.seq or 0
+            if seq > expected:
+                self.queue.append(Span(self._site, series, expected, seq - 1).gone())
+            topic = messages.result_topic(self._site, result, resent=True)
+            self.queue.append(
+                Outgoing(topic, messages.encode_result(self._site, series, result), 1)
+            )
+            self.resent += 1
+            expected = seq + 1
+        if expected <= last:
+            self.queue.append(Span(self._site, series, expected, last).gone())
+
+    def _spend(self, results: int) -> bool:
+        now = time.monotonic()
+        self._allowance = min(BURST, self._allowance + (now - self._counted_at) * PER_HOUR / 3600)
+        self._counted_at = now
+        cost = max(results, _LEAST_COST)
+        if cost > self._allowance:
+            return False
+        self._allowance -= cost
+        return True

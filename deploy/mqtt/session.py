@@ -1,0 +1,95 @@
+"""A thread that keeps a connection up for as long as it is wanted."""
+
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+from typing import Self
+
+from deploy.mqtt.link import BrokerError, Link
+from deploy.site.mqtt import MqttSection
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.1
+_FIRST_PAUSE_S = 0.25
+_LONGEST_PAUSE_S = 10.0
+
+
+class Session(ABC):
+    """Connects, serves the connection, and on any failure says why and connects again."""
+
+    def __init__(self, settings: MqttSection) -> None:
+        self.settings = settings
+        self.problem: str | None = None
+        """Why there is no connection."""
+        self._ready = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def connected(self) -> bool:
+        return self._ready.is_set()
+
+    def start(self) -> None:
+        """Returns at once, whether or not the broker is there."""
+        self._thread.start()
+
+    def wait_connected(self, timeout_s: float) -> bool:
+        return self._ready.wait(timeout_s)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(15 if self.connected else 1)
+
+    @abstractmethod
+    def _connect(self) -> Link: ...
+
+    @abstractmethod
+    def _greet(self, link: Link) -> None:
+        """Subscribe, and whatever else each new connection needs."""
+
+    @abstractmethod
+    def _serve(self, link: Link) -> None:
+        """Work until ``_stopping`` is set."""
+
+    def _run(self) -> None:
+        pause = _FIRST_PAUSE_S
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                self._run_once()
+            except BrokerError as error:
+                self._report(f"broker {self.settings.address}: {error}")
+            except Exception as error:  # an unattended thread must outlive its own bugs
+                self._report(f"MQTT failed: {error!r}", traceback=True)
+            if time.monotonic() - began > 6 * _LONGEST_PAUSE_S:
+                pause = _FIRST_PAUSE_S
+            self._stopping.wait(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE_S)
+
+    def _run_once(self) -> None:
+        link = self._connect()
+        try:
+            self._greet(link)
+            log.info("Connected to %s with MQTT %s", self.settings.address, link.version)
+            self.problem = None
+            self._ready.set()
+            self._serve(link)
+            link.close()
+        finally:
+            self._ready.clear()
+            link.abandon()
+
+    def _report(self, problem: str, traceback: bool = False) -> None:
+        if problem != self.problem:
+            log.warning("%s. Trying again", problem, exc_info=traceback)
+        self.problem = problem

@@ -1,0 +1,270 @@
+"""The station's own results and their outbox, which outlast damage and a full disk."""
+
+import logging
+import sqlite3
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from deploy.store import database
+from deploy.store.database import RESULT_SET, DamagedError, WriterLock
+from deploy.store.reader import COLUMNS
+from deploy.store.result import Key, Kind, Result, milliseconds
+from deploy.store.sets import LIVE, NumberedResults, insert, set_path
+from deploy.store.spare import Mark, SpareCopy
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+MAX_HELD = 20_000
+"""Results kept in memory while the disk takes none: 40 days of five results a quarter hour."""
+
+_FAULTS = (sqlite3.Error, OSError, DamagedError)
+
+
+class LiveStore(NumberedResults):
+    """The one writer of the set ``live``. Safe to share between threads; faults never raise.
+
+    A damaged database is set aside and refilled from the spare copy, with the same ``seq``.
+    What cannot be written is held in memory, where readers of this object and the outbox see it,
+    and is written as soon as the disk allows. ``problem`` says so meanwhile.
+    """
+
+    def __init__(self, data_dir: Path) -> None:
+        path = set_path(data_dir, LIVE)
+        self._writer = WriterLock(path)
+        super().__init__(path, database.blank(RESULT_SET))
+        self.problem: str | None = None
+        self.damaged_file: Path | None = None
+        """Where a damaged database was put, if one was found since the store was opened."""
+        self._spare = SpareCopy(path.with_suffix(".spare"))
+        self._mark_path = path.with_suffix(".seq")
+        self._mark = Mark.read(self._mark_path) or Mark.new()
+        self._writable = self._recovering = False
+        self._held: dict[Key, Result] = {}
+        self._delivered: set[int] = set()  # acknowledged, but still in the outbox on disk
+        try:
+            self._flush()
+        except BaseException:
+            self._writer.release()
+            raise
+
+    @property
+    def series(self) -> str:
+        """Names the numbering that ``seq`` belongs to."""
+        return self._mark.series
+
+    def add(self, results: Sequence[Result]) -> list[Result]:
+        """Store results and queue them for the broker, in one transaction.
+
+        One whose key is already stored is left out, and nothing is overwritten.
+        Returns those that were new, with their ``seq``.
+        """
+        with self._lock:
+            new = self._numbered(results)
+            self._held |= {result.key: result for result in new}
+            self._mark.last_seq += len(new)
+            self._flush()
+            self._drop_excess()
+        return new
+
+    def last_seq(self) -> int:
+        return self._mark.last_seq
+
+    def has(self, result: Result) -> bool:
+        with self._lock:
+            return result.key in self._held or super().has(result)
+
+    def last_period(self, kind: Kind) -> tuple[int, float] | None:
+        with self._lock:
+            held = [(r.lap, r.time) for r in self._held.values() if r.kind == kind]
+            stored = super().last_period(kind)
+        return max(held if stored is None else [stored, *held], default=None)
+
+    def between(self, first_seq: int, last_seq: int) -> list[Result]:
+        """The results with these numbers, both included, in order."""
+        sql = f"SELECT {COLUMNS} FROM result WHERE seq BETWEEN ? AND ? ORDER BY seq"
+        with self._lock:
+            held = [r for r in self._held.values() if first_seq <= (r.seq or 0) <= last_seq]
+            return self._results(sql, (first_seq, last_seq)) + held
+
+    def unsent(self, after_seq: int, limit: int) -> list[Result]:
+        """The oldest results in the outbox whose ``seq`` is above ``after_seq``."""
+        sql = f"SELECT {COLUMNS} FROM outbox JOIN result USING (seq) WHERE outbox.seq > ? "
+        sql += "ORDER BY outbox.seq LIMIT ?"
+        with self._lock:
+            found = self._results(sql, (after_seq, limit + len(self._delivered)))
+            found += [r for r in self._held.values() if (r.seq or 0) > after_seq]
+            return [result for result in found if result.seq not in self._delivered][:limit]
+
+    def backlog(self) -> int:
+        """How many results the broker has not acknowledged."""
+        with self._lock:
+            stored = self._query("SELECT count(*) FROM outbox")[0][0]
+            return max(0, int(stored) + len(self._held) - len(self._delivered))
+
+    def delivered_seq(self) -> int:
+        """The broker has acknowledged every result up to this one."""
+        with self._lock:
+            oldest = self.unsent(0, 1)
+            return (oldest[0].seq or 1) - 1 if oldest else self.last_seq()
+
+    def mark_delivered(self, seqs: Collection[int]) -> None:
+        """Take results out of the outbox."""
+        with self._lock:
+            self._delivered.update(seqs)
+            self._mark.delivered_seq = self.delivered_seq()
+            self._flush()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._held or self._delivered:
+                self._flush()
+            if self._held:
+                log.error("%d results were never written to %s", len(self._held), self.path)
+            super().close()
+            self._writer.release()
+
+    def _pages(self, site: str, kind: Kind, first: int, last: int) -> Iterator[Result]:
+        with self._lock:
+            held = [
+                result
+                for result in self._held.values()
+                if result.kind == kind and first <= milliseconds(result.time) <= last
+            ]
+        stored = super()._pages(site, kind, first, last)
+        if not held:
+            return stored
+        merged = {result.key: result for result in (*stored, *held)}
+        return iter(sorted(merged.values(), key=lambda result: result.key))
+
+    def _results(self, sql: str, values: Sequence[object] = ()) -> list[Result]:
+        read = super()._results
+        return self._read(lambda: read(sql, values))
+
+    def _query(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
+        read = super()._query
+        return self._read(lambda: read(sql, values))
+
+    def _read(self, read: Callable[[], T]) -> T:
+        with self._lock:
+            if self._recovering:
+                return read()
+            try:
+                return read()
+            except _FAULTS as error:
+                self._disconnect(error)
+                self._flush()
+                return read()
+
+    def _flush(self) -> None:
+        """Write all that is held, opening the database first if need be."""
+        self._recovering = True
+        try:
+            for _ in range(2):  # once more, after setting a damaged file aside
+                try:
+                    self._write()
+                except _FAULTS as error:
+                    self._report(error)
+                    if not self._disconnect(error):
+                        break
+                else:
+                    self._report(None)
+                    break
+        finally:
+            self._recovering = False
+        with suppress(OSError):  # the database's own numbers stand in for it
+            self._mark.write(self._mark_path)
+
+    def _write(self) -> None:
+        if not self._writable:
+            self._open()
+        held = list(self._held.values())
+        with self._connection as connection:
+            insert(connection, held)
+            connection.executemany(
+                "INSERT OR IGNORE INTO outbox VALUES (?)", [(r.seq,) for r in held]
+            )
+            connection.executemany(
+                "DELETE FROM outbox WHERE seq = ?", [(seq,) for seq in self._delivered]
+            )
+        self._held.clear()
+        self._delivered.clear()
+        with suppress(OSError):  # the next start makes up what is missing
+            self._spare.append(held)
+
+    def _open(self) -> None:
+        self._connection.close()
+        try:
+            self._connection = database.open_writer(self.path, RESULT_SET)
+            database.check_sound(self._connection, self.path)
+            self._adopt_numbering()
+            self._reconcile()
+        except _FAULTS:
+            self._fall_back_to_reading()
+            raise
+        self._writable = True
+
+    def _fall_back_to_reading(self) -> None:
+        self._connection.close()
+        self._connection = database.blank(RESULT_SET)
+        with suppress(*_FAULTS):
+            connection = database.open_reader(self.path)
+            database.check_sound(connection, self.path)
+            self._connection = connection
+            self._adopt_numbering()
+
+    def _adopt_numbering(self) -> None:
+        self._mark.series = self.note("series") or self._mark.series
+        self._mark.last_seq = max(self._mark.last_seq, super().last_seq())
+
+    def _reconcile(self) -> None:
+        """Give the database and the spare copy each what only the other has."""
+        stored = {seq for (seq,) in self._query("SELECT seq FROM result")}
+        copied: set[int | None] = set()
+        restored = 0
+        with self._connection as connection:
+            connection.execute("INSERT OR IGNORE INTO note VALUES ('series', ?)", (self.series,))
+            for result in self._spare:
+                copied.add(result.seq)
+                if result.seq not in stored and insert(connection, [result]):
+                    restored += 1
+                    if (result.seq or 0) > self._mark.delivered_seq:
+                        connection.execute("INSERT OR IGNORE INTO outbox VALUES (?)", (result.seq,))
+        self._adopt_numbering()
+        if restored:
+            log.warning("Restored %d results to %s from its spare copy", restored, self.path)
+        with suppress(OSError):
+            sql = f"SELECT {COLUMNS} FROM result WHERE seq = ?"
+            self._spare.append(self._results(sql, (seq,))[0] for seq in sorted(stored - copied))
+
+    def _disconnect(self, error: Exception) -> bool:
+        """Set the database aside if the error means that it is damaged, and say whether it did."""
+        if not database.is_damage(error):
+            return False
+        self._connection.close()
+        self._connection = database.blank(RESULT_SET)
+        self._writable = False
+        with suppress(OSError):
+            self.damaged_file = database.set_aside(self.path)
+            log.error("%s is damaged. It is kept as %s", self.path, self.damaged_file.name)
+        return True
+
+    def _report(self, error: Exception | None) -> None:
+        if error is None:
+            if self.problem:
+                log.info("Results are being written again")
+            self.problem = None
+        elif not database.is_damage(error):
+            problem = f"cannot write {self.path} ({error}), so results are held in memory"
+            if problem != self.problem:
+                log.error("%s. Free some space, or check the disk", problem)
+            self.problem = problem
+
+    def _drop_excess(self) -> None:
+        for key in list(islice(self._held, max(0, len(self._held) - MAX_HELD))):
+            dropped = self._held.pop(key)
+            self._delivered.discard(dropped.seq or 0)
+            log.error("Result %s is dropped: %d are waiting for the disk", dropped.seq, MAX_HELD)

@@ -1,0 +1,87 @@
+"""The record that the pipeline makes, the store keeps and MQTT carries."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, get_args
+
+Kind = Literal["turbulence", "concentration", "emission", "survey"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+NAME_FIELD: Mapping[Kind, str] = {
+    "concentration": "sensor",
+    "emission": "source",
+    "survey": "source",
+}
+"""What a result's name is called in tables and messages. Turbulence has no name."""
+
+Value = float | int | bool | str | None
+Fields = Mapping[str, Value]
+Key = tuple[Kind, int, str, int]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """One row of results. Its kind, name, time and lap identify it.
+
+    ``time`` is the end of the period in POSIX seconds, kept to the millisecond. ``name`` is the
+    sensor or source, and empty for turbulence. ``fields`` is flat, in the vocabulary of the tables,
+    with ``flags`` as names joined by ``;``. NaN is stored as None; infinity is kept.
+    ``lap`` counts the times that the clock has stepped back, after which a time can recur.
+    The store fills in ``seq`` and ``site``.
+    """
+
+    kind: Kind
+    name: str
+    time: float
+    fields: Fields
+    lap: int = 0
+    seq: int | None = None
+    site: str = ""
+
+    @property
+    def key(self) -> Key:
+        return self.kind, milliseconds(self.time), self.name, self.lap
+
+    def row(self) -> dict[str, Value]:
+        """The result as a row of a table: ``time``, ``sensor`` or ``source``, then the fields."""
+        head: dict[str, Value] = {"time": iso_time(self.time)}
+        if self.kind in NAME_FIELD:
+            head[NAME_FIELD[self.kind]] = self.name
+        if self.lap:
+            head["lap"] = self.lap
+        return head | {key: value for key, value in self.fields.items() if key not in head}
+
+
+def milliseconds(time: float) -> int:
+    return round(time * 1000)
+
+
+def iso_time(time: float) -> str:
+    """POSIX seconds as ``2026-06-01T12:15:00Z``, with milliseconds only if there are any."""
+    moment = _EPOCH + timedelta(milliseconds=milliseconds(time))
+    text = moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")
+    return text.replace("+00:00", "Z")
+
+
+def plain_fields(fields: Mapping[str, Any]) -> dict[str, Value]:
+    """The fields as Python's own scalars, with None for NaN."""
+    return {key: _plain(key, value) for key, value in fields.items()}
+
+
+def _plain(key: str, value: Any) -> Value:
+    if hasattr(value, "item"):  # a numpy scalar
+        value = value.item()
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if value is None or isinstance(value, float | int | str):
+        return value
+    raise TypeError(f"field {key} is a {type(value).__name__}, but results are flat")
+
+
+def compact_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
