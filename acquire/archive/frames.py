@@ -1,0 +1,93 @@
+"""The archive's format: a file is a run of frames, and each frame stands alone.
+
+A frame is ``MAGIC``, the CRC-32 of all that follows it, a version byte, the payload's length,
+and the payload. Numbers are little-endian. The payload is a zlib stream of:
+
+1. a JSON line: boot id, sync status, number of records, and the instruments' names;
+2. four int64 columns (instrument, length, and the changes in monotonic time and in UTC minus
+   monotonic time), each stored as its eight byte planes, which compress far better;
+3. the records' bytes, in order.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Sequence
+from itertools import pairwise, repeat
+
+import numpy as np
+
+from acquire.record import Record
+
+MAGIC = b"\x89DWR"
+VERSION = 1
+MAX_PAYLOAD_BYTES = 1 << 24
+"""Before and after compression. The writer stays far below it."""
+
+_CHECKED = struct.Struct("<BI")
+_HEADER = struct.Struct("<4sIBI")
+_COLUMNS = 4
+
+
+class DamagedFrameError(Exception):
+    """The bytes at this place are not a whole, sound frame."""
+
+
+class NewerFrameError(Exception):
+    """The frame is sound, but a later version of the format."""
+
+
+def pack(records: Sequence[Record]) -> bytes:
+    """One frame from records that share a boot id and a sync status."""
+    instruments, data, time_us, monotonic_us, boot_ids, synced = zip(*records, strict=True)
+    names = {name: index for index, name in enumerate(dict.fromkeys(instruments))}
+    table = np.array(
+        [[names[name] for name in instruments], list(map(len, data)), monotonic_us, time_us], "<i8"
+    )
+    table[3] -= table[2]
+    table[2:] = np.diff(table[2:], prepend=0)
+    planes = table.view(np.uint8).reshape(_COLUMNS, -1, 8).transpose(0, 2, 1)
+    heading = json.dumps([boot_ids[0], synced[0], len(records), *names], separators=(",", ":"))
+    payload = zlib.compress(b"".join([heading.encode(), b"\n", planes.tobytes(), *data]))
+    checked = _CHECKED.pack(VERSION, len(payload)) + payload
+    return MAGIC + struct.pack("<I", zlib.crc32(checked)) + checked
+
+
+def unpack(content: bytes, offset: int) -> tuple[list[Record], int]:
+    """The records of the frame that starts at ``offset``, and where it ends."""
+    start = offset + _HEADER.size
+    if start > len(content):
+        raise DamagedFrameError
+    magic, crc, version, length = _HEADER.unpack_from(content, offset)
+    end = start + length
+    if magic != MAGIC or length > MAX_PAYLOAD_BYTES or end > len(content):
+        raise DamagedFrameError
+    if zlib.crc32(memoryview(content)[start - _CHECKED.size : end]) != crc:
+        raise DamagedFrameError
+    if version > VERSION:
+        raise NewerFrameError(version)
+    try:
+        return _records(zlib.decompressobj().decompress(content[start:end], MAX_PAYLOAD_BYTES)), end
+    except (zlib.error, ValueError, TypeError, IndexError, OverflowError) as error:
+        raise DamagedFrameError from error
+
+
+def _records(payload: bytes) -> list[Record]:
+    heading, _, body = payload.partition(b"\n")
+    boot_id, synced, count, *names = json.loads(heading)
+    table_bytes = _COLUMNS * 8 * count
+    planes = np.frombuffer(body, np.uint8, table_bytes).reshape(_COLUMNS, 8, count)
+    table = planes.transpose(0, 2, 1).copy().view("<i8")[..., 0]
+    ends, monotonic_us, offset_us = table[1:].cumsum(axis=1)
+    if table_bytes + ends[-1] != len(body):
+        raise ValueError("the lengths do not add up")
+    edges = [table_bytes, *(ends + table_bytes).tolist()]
+    rows = zip(
+        [names[index] for index in table[0].tolist()],
+        [body[start:end] for start, end in pairwise(edges)],
+        (monotonic_us + offset_us).tolist(),
+        monotonic_us.tolist(),
+        repeat(boot_id),
+        repeat(synced),
+    )
+    return list(map(Record._make, rows))

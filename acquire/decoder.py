@@ -1,0 +1,127 @@
+"""Turns the archive's records of one instrument into timed samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from acquire.clock import MICROSECONDS
+from acquire.drivers.nmea import undo_rollover
+from acquire.drivers.protocol import Options, Parsed
+from acquire.drivers.table import Driver
+from acquire.jitter import JitterFilter
+from acquire.record import Record
+from acquire.samples import Block, Integers
+
+WARM_UP_S = 60.0
+"""A replay that starts this long before a sample gives it exactly as an unbroken run does."""
+
+_BITS_PER_BYTE = 10
+_REMEMBERED_BYTES = 2048
+"""More than any parser holds back."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One instrument as it is set: all that decides what its bytes mean.
+
+    Attributes:
+        rate_hz: None for an instrument that keeps no steady rate.
+        delay_s: how long air takes to reach it, as through an inlet's tube.
+    """
+
+    driver: Driver
+    options: Options
+    baud: int
+    rate_hz: float | None = None
+    delay_s: float = 0.0
+
+
+class Decoder:
+    """Dates each sample at its measurement, from the time at which its last byte was read.
+
+    The samples are the same to the bit however the records are batched; large batches are much
+    cheaper. Times are worked out on the monotonic clock, where they always rise, and then take
+    the UTC offset of their own record: a step of the system's clock shows as that same step.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        latency_s = setup.driver.latency_s(setup.options, setup.rate_hz) + setup.delay_s
+        self._latency_us = round(latency_s * MICROSECONDS)
+        self._parser = setup.driver.parser(setup.options)
+        self.counts = self._parser.counts
+        self._nothing = Block(np.empty(0), self._parser.feed(b"").columns)
+        self._boot_id: str | None = None
+        self._start_afresh()
+
+    def decode(self, records: Sequence[Record]) -> Block:
+        """The samples that these records complete. They must all be of this instrument."""
+        boot_ids = [self._boot_id, *(record.boot_id for record in records)]
+        breaks = [
+            index
+            for index, record in enumerate(records)
+            if not record.data or record.boot_id != boot_ids[index]
+        ]
+        self._boot_id = boot_ids[-1]
+        blocks = []
+        for number, (start, end) in enumerate(pairwise([0, *breaks, len(records)])):
+            if number:
+                self._start_afresh()
+            blocks.append(self._decode_unbroken(records[start:end]))
+        return blocks[0] if len(blocks) == 1 else Block.join(blocks)
+
+    def _start_afresh(self) -> None:
+        self._parser = self._setup.driver.parser(self._setup.options)
+        self._parser.counts = self.counts
+        self._jitter = JitterFilter(self._setup.rate_hz) if self._setup.rate_hz else None
+        self._reads = np.empty((3, 0), np.int64)  # end offset, monotonic time, UTC
+        self._fed_bytes = 0
+        self._last_us = np.iinfo(np.int64).min // 2
+
+    def _decode_unbroken(self, records: Sequence[Record]) -> Block:
+        if not records:
+            return self._nothing
+        _, data, time_us, monotonic_us, _, _ = zip(*records, strict=True)
+        new_reads = np.array([list(map(len, data)), monotonic_us, time_us], np.int64)
+        new_reads[0] = self._fed_bytes + new_reads[0].cumsum()
+        reads = np.concatenate([self._reads, new_reads], axis=1)
+        self._fed_bytes = int(reads[0, -1])
+        self._reads = reads[:, reads[0].searchsorted(self._fed_bytes - _REMEMBERED_BYTES) :]
+
+        parsed = self._parser.feed(b"".join(data))
+        if not len(parsed.ends):
+            return self._nothing
+        read_end, read_monotonic_us, read_time_us = reads[:, reads[0].searchsorted(parsed.ends)]
+        sent_us = self._rising(self._sent_us(parsed, read_end, read_monotonic_us))
+        time_s = (sent_us + read_time_us - read_monotonic_us - self._latency_us) / MICROSECONDS
+        columns = dict(parsed.columns)
+        if "gps_time_s" in columns:
+            columns["gps_time_s"] = undo_rollover(columns["gps_time_s"], time_s)
+        return Block(time_s, columns)
+
+    def _sent_us(self, parsed: Parsed, read_end: Integers, read_us: Integers) -> Integers:
+        """When each message began to be sent, at the latest."""
+        on_wire_us = (read_end - parsed.starts) * _BITS_PER_BYTE * MICROSECONDS // self._setup.baud
+        if self._jitter is None:
+            return read_us - on_wire_us
+        # Samples that one read brought together, as after a stall, were taken a period apart.
+        # Their places are told from the bytes that follow, since a parser may hold some back.
+        size = parsed.ends - parsed.starts
+        later = (read_end - parsed.ends) // size
+        if (later > 0).any():
+            on_wire_us = np.maximum(
+                on_wire_us,
+                on_wire_us
+                - later * size * _BITS_PER_BYTE * MICROSECONDS // self._setup.baud
+                + later * self._jitter.period_us,
+            )
+        return self._jitter.smooth(read_us - on_wire_us, parsed.steps)
+
+    def _rising(self, times_us: Integers) -> Integers:
+        """Each time, or a microsecond after the one before if that is later."""
+        order = np.arange(1, len(times_us) + 1)
+        rising = np.maximum.accumulate(np.maximum(times_us - order, self._last_us)) + order
+        self._last_us = int(rising[-1])
+        return rising

@@ -1,0 +1,1 @@
+"""One module for each instrument, none of which does I/O, and the table of them all."""

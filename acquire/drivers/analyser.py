@@ -1,0 +1,27 @@
+"""The calibration that every gas analyser takes."""
+
+from typing import TypeVar
+
+from pydantic import PositiveFloat
+
+from acquire.drivers.protocol import Options
+from acquire.samples import Floats
+
+Values = TypeVar("Values", float, Floats)
+
+
+class AnalyserOptions(Options):
+    """The parsers give ``conc_ppm`` as ``gain`` times the reading, plus ``offset_ppm``."""
+
+    gain: PositiveFloat = 1.0
+    offset_ppm: float = 0.0
+
+    def calibrated(self, reading_ppm: Values) -> Values:
+        return self.gain * reading_ppm + self.offset_ppm
+
+    def air_factor(self, air_temp_c: float, pressure_hpa: float) -> float:
+        """What a mean of ``conc_ppm`` is still to be multiplied by, in air of that state.
+
+        The parsers cannot apply it, as other instruments measure the air.
+        """
+        return 1.0

@@ -1,0 +1,69 @@
+"""What a driver provides. Nothing here or in a driver touches a port or a clock.
+
+A *parser* turns bytes into values. It sees only what the instrument sent, so it serves the live
+station and the archive alike. A *dialogue* decides what to send, and runs only beside a port.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+from acquire.samples import Floats, Integers
+
+
+class Options(BaseModel):
+    """The keys that one driver adds to its ``[[instrument]]`` table."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass
+class Counts:
+    """What a parser has met so far.
+
+    Attributes:
+        samples: rows given out, the rejected ones included.
+        rejected: rows whose measurement is NaN, because the instrument or a filter doubts it.
+        bad_frames: stretches of bytes that were not a sound message.
+        dropped_bytes: the bytes in those stretches.
+        lost: samples that the instrument's counter shows never arrived.
+    """
+
+    samples: int = 0
+    rejected: int = 0
+    bad_frames: int = 0
+    dropped_bytes: int = 0
+    lost: int = 0
+
+
+class Parsed(NamedTuple):
+    """The samples that some bytes completed.
+
+    Attributes:
+        columns: the values, with the same names at every call.
+        starts: the offset of each message's first byte, counted over all bytes ever fed.
+        ends: likewise, the offset just past its last byte.
+        steps: sample periods since the previous row: 1 unless a counter shows a loss.
+    """
+
+    columns: Mapping[str, Floats]
+    starts: Integers
+    ends: Integers
+    steps: Integers
+
+
+class Parser(Protocol):
+    """Gives the same rows however the bytes are split, never raises, and buffers little."""
+
+    counts: Counts
+
+    def feed(self, data: bytes) -> Parsed: ...
+
+
+class Dialogue(Protocol):
+    """The host's side of the conversation, from the moment that the port opens."""
+
+    def reply(self, received: bytes, now_s: float) -> bytes:
+        """What to send now. Called after each read, and a few times a second in silence."""

@@ -1,0 +1,134 @@
+"""Every driver, one row each."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any, Literal
+
+from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
+from acquire.drivers.imet import ImetParser
+from acquire.drivers.nmea import NmeaOptions, NmeaParser
+from acquire.drivers.picarro import PicarroDialogue, PicarroOptions, PicarroParser
+from acquire.drivers.protocol import Dialogue, Options, Parser
+from acquire.drivers.sonics.csat3 import Csat3Options, Csat3Parser
+from acquire.drivers.sonics.csat3_dialogue import Csat3Dialogue
+from acquire.drivers.sonics.csat3b import Csat3bOptions, Csat3bParser
+from acquire.drivers.sonics.gill import GillOptions, GillParser
+from acquire.drivers.sonics.mwv import MwvOptions, MwvParser
+from acquire.drivers.sonics.young import YoungOptions, YoungParser
+from acquire.errors import InputError
+from acquire.samples import Floats
+
+Role = Literal["wind", "concentration", "position", "air"]
+
+
+@dataclass(frozen=True)
+class Driver:
+    """What the rest of the program knows about one kind of instrument.
+
+    Attributes:
+        title: the instrument, as people call it.
+        role: what it is there for. ``air`` is temperature and pressure.
+        bauds: the speeds that it is found at, the default first.
+        options: the keys that it adds to the site file.
+        parser: builds a parser from those options.
+        dialogue: builds one from the options and the rate, if the instrument is spoken to.
+        rate_hz: the default rate, if it samples by a steady clock.
+        latency_s: from the options and the rate, how old a measurement is when it is sent.
+        u_bearing_deg: where +u blows TO when the azimuth is 0. Every anemometer here is
+            right-handed, so +v is 90° anticlockwise of that, and +w is up.
+        mount_bearing_deg: where wind comes FROM that has passed the instrument's own mount,
+            when the azimuth is 0. None if it stands on a post below the head.
+    """
+
+    title: str
+    role: Role
+    bauds: tuple[int, ...]
+    options: type[Options]
+    parser: Callable[[Any], Parser]
+    dialogue: Callable[[Any, Any], Dialogue] | None = None
+    rate_hz: float | None = None
+    latency_s: Callable[[Any, Any], float] = lambda options, rate_hz: 0.0
+    u_bearing_deg: float = 0.0
+    mount_bearing_deg: float | None = None
+
+    def east_north(self, u: Floats, v: Floats, azimuth_deg: float) -> tuple[Floats, Floats]:
+        """The wind towards east and towards north, from the instrument's own u and v.
+
+        ``azimuth_deg`` is the true bearing of its north mark, or the way a CSAT3's head points.
+        """
+        bearing = math.radians(self.u_bearing_deg + azimuth_deg)
+        sine, cosine = math.sin(bearing), math.cos(bearing)
+        return u * sine - v * cosine, u * cosine + v * sine
+
+
+DRIVERS = {
+    "csat3": Driver(
+        "Campbell CSAT3",
+        "wind",
+        (9600, 19200),
+        Csat3Options,
+        Csat3Parser,
+        dialogue=Csat3Dialogue,
+        rate_hz=20,
+        latency_s=lambda options, rate_hz: 2 / rate_hz,
+        u_bearing_deg=180,
+        mount_bearing_deg=180,
+    ),
+    "csat3b": Driver(
+        "Campbell CSAT3B",
+        "wind",
+        (115200, 9600, 19200, 38400, 57600),
+        Csat3bOptions,
+        Csat3bParser,
+        rate_hz=20,
+        latency_s=lambda options, rate_hz: options.latency_s,
+        u_bearing_deg=180,
+        mount_bearing_deg=180,
+    ),
+    "young81000": Driver(
+        "R. M. Young 81000",
+        "wind",
+        (38400, 19200, 9600, 4800),
+        YoungOptions,
+        YoungParser,
+        rate_hz=4,
+        u_bearing_deg=270,
+    ),
+    "gill": Driver(
+        "Gill anemometer",
+        "wind",
+        (19200, 9600, 38400, 57600, 115200, 4800),
+        GillOptions,
+        GillParser,
+        rate_hz=1,
+    ),
+    "mwv": Driver("NMEA anemometer", "wind", (4800, 9600, 38400), MwvOptions, MwvParser, rate_hz=1),
+    "gasfinder": Driver(
+        "Boreal GasFinder",
+        "concentration",
+        (9600, 19200, 38400, 57600, 115200, 4800),
+        GasFinderOptions,
+        GasFinderParser,
+    ),
+    "picarro": Driver(
+        "Picarro analyser",
+        "concentration",
+        (19200, 9600),
+        PicarroOptions,
+        PicarroParser,
+        dialogue=lambda options, rate_hz: PicarroDialogue(options),
+    ),
+    "nmea": Driver("GPS receiver", "position", (4800, 38400, 9600, 19200), NmeaOptions, NmeaParser),
+    "imet": Driver("InterMet iMet-XQ2", "air", (57600,), Options, ImetParser, rate_hz=1),
+}
+
+
+def find_driver(name: str) -> Driver:
+    """The driver of that name, or an error that suggests the nearest."""
+    if name not in DRIVERS:
+        nearest = get_close_matches(name.lower(), DRIVERS, n=1, cutoff=0.5)
+        hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+        raise InputError(f"there is no driver {name!r}; {hint}the drivers are {', '.join(DRIVERS)}")
+    return DRIVERS[name]

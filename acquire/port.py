@@ -1,0 +1,162 @@
+"""Reads one port in a thread of its own, for ever, whatever happens to the cable."""
+
+import logging
+import select
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal
+
+import serial
+
+from acquire.clock import MICROSECONDS, Clock
+from acquire.decoder import Setup
+from acquire.record import Record
+
+READ_BYTES = 1 << 16
+WAIT_S = 0.1
+"""The longest wait for bytes, and so how promptly a dialogue speaks and a reader stops."""
+GATHER_S = 0.015
+"""The pause after a read, in which a message gathers instead of waking us at every byte."""
+REOPEN_S = 1.0
+
+State = Literal["opening", "open", "silent", "absent"]
+log = logging.getLogger(__name__)
+
+
+class Port:
+    """An open device or pyserial URL, 8N1 with no flow control. Failures are ``OSError``."""
+
+    def __init__(self, url: str, baud: int) -> None:
+        try:
+            self._serial = serial.serial_for_url(url, baud, timeout=0, exclusive=True)
+        except OSError:
+            raise
+        except Exception as error:  # ValueError for a bad URL or speed; termios.error
+            raise OSError(str(error)) from error
+        try:
+            self._descriptor: int | None = self._serial.fileno()
+        except OSError:  # rfc2217:// and Windows
+            self._descriptor = None
+        else:
+            self._serial.write_timeout = 1.0
+        with suppress(AttributeError, NotImplementedError, ValueError):
+            self._serial.set_low_latency_mode(True)
+
+    def read(self, wait_s: float) -> bytes:
+        """All that has arrived, as soon as there is any; nothing if ``wait_s`` passes first."""
+        if self._descriptor is None:
+            time.sleep(min(wait_s, GATHER_S))
+            return bytes(self._serial.read(self._serial.in_waiting))
+        data = b""
+        while len(data) < READ_BYTES and select.select([self._descriptor], [], [], wait_s)[0]:
+            try:
+                data += self._serial.read(READ_BYTES)
+            except OSError:
+                if not data:
+                    raise
+                break  # keep what came before the failure, which the next read will meet
+            wait_s = 0
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+
+class PortReader:
+    """Hands each read to ``deliver`` as a ``Record``, and speaks the driver's dialogue.
+
+    A port that is missing, fails, or is silent for ``silence_s`` is opened again until it works.
+    Each opening is delivered as a record with no data. ``deliver`` is called in the reader's
+    thread and must not block: a queue's ``put`` suits.
+
+    Attributes:
+        state: ``silent`` lasts from a silence until the next byte.
+        error: why the port is ``absent``.
+        openings: how often it has been opened.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        url: str,
+        setup: Setup,
+        clock: Clock,
+        deliver: Callable[[Record], None],
+        silence_s: float = 30.0,
+    ) -> None:
+        self.name, self.url = name, url
+        self.state: State = "opening"
+        self.error: OSError | None = None
+        self.openings = 0
+        self._setup, self._clock, self._deliver = setup, clock, deliver
+        self._silence_s = silence_s
+        self._stopping = threading.Event()
+        self._reopening = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"port {name}", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def reopen(self) -> None:
+        """Close the port and start afresh, dialogue and all, as when its bytes make no sense."""
+        self._reopening.set()
+
+    def stop(self) -> None:
+        """Close the port. Nothing is delivered after this returns."""
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                port = Port(self.url, self._setup.baud)
+                try:
+                    self._read_until_silent(port)
+                finally:
+                    port.close()
+            except OSError as error:
+                if self.state != "absent":
+                    log.warning("%s: %s; trying again every second", self.name, error)
+                self.state, self.error = "absent", error
+                self._stopping.wait(REOPEN_S)
+
+    def _read_until_silent(self, port: Port) -> None:
+        setup, speed = self._setup, self._clock.speed
+        dialogue = setup.driver.dialogue and setup.driver.dialogue(setup.options, setup.rate_hz)
+        self.openings += 1
+        self._deliver(Record(self.name, b"", *self._clock.now()))
+        # A fast clock must not take an ordinary hiccup of the computer for a silence.
+        silence_s = max(self._silence_s / speed, min(self._silence_s, 2.0))
+        heard_s = time.monotonic()
+        self._reopening.clear()
+        while not (self._stopping.is_set() or self._reopening.is_set()):
+            data = port.read(max(WAIT_S / speed, 0.005))
+            stamp = self._clock.now()
+            if data:
+                self._deliver(Record(self.name, data, *stamp))
+                self._note_bytes()
+                heard_s = time.monotonic()
+            elif time.monotonic() - heard_s > silence_s:
+                self._note_silence()
+                return
+            if dialogue and (answer := dialogue.reply(data, stamp.monotonic_us / MICROSECONDS)):
+                port.write(answer)
+            elif data:
+                time.sleep(GATHER_S)
+
+    def _note_bytes(self) -> None:
+        if self.state in ("silent", "absent"):
+            log.info("%s is sending again", self.name)
+        self.state, self.error = "open", None
+
+    def _note_silence(self) -> None:
+        if self.state != "silent":
+            log.warning("%s has sent nothing for %g s; reopening it", self.name, self._silence_s)
+        self.state, self.error = "silent", None

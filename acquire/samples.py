@@ -1,0 +1,66 @@
+"""Timed samples: one by one, or as a block of columns.
+
+Times are seconds since 1970 UTC. Values carry the project's field names, with the unit in the
+name (``u_m_s``, ``sonic_temp_c``, ``conc_ppm``, ``latitude_deg``). Wind is in the instrument's own
+axes. A value that is missing, or that the instrument itself doubts, is NaN.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+class Sample(NamedTuple):
+    """What one instrument measured at one time."""
+
+    time_s: float
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Successive samples of one instrument: their times, and a column for each field."""
+
+    time_s: Floats
+    columns: Mapping[str, Floats]
+
+    def __post_init__(self) -> None:
+        for name, column in self.columns.items():
+            if len(column) != len(self.time_s):
+                raise ValueError(f"{name} has {len(column)} values for {len(self.time_s)} times")
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __iter__(self) -> Iterator[Sample]:
+        return map(self.sample, range(len(self)))
+
+    def sample(self, index: int) -> Sample:
+        """One row; -1 is the latest."""
+        values = {name: float(column[index]) for name, column in self.columns.items()}
+        return Sample(float(self.time_s[index]), values)
+
+    def select(self, rows: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Self:
+        """The rows that a slice, a mask or an array of indices picks."""
+        return type(self)(self.time_s[rows], {k: v[rows] for k, v in self.columns.items()})
+
+    @classmethod
+    def join(cls, blocks: Sequence["Block"]) -> Self:
+        """The blocks end to end. A column is NaN where a block lacks it."""
+        if not blocks:
+            return cls(np.empty(0), {})
+        names = dict.fromkeys(name for block in blocks for name in block.columns)
+        return cls(
+            np.concatenate([block.time_s for block in blocks]),
+            {name: np.concatenate([block.column(name) for block in blocks]) for name in names},
+        )
+
+    def column(self, name: str) -> Floats:
+        """That column, or NaN throughout if there is none."""
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
