@@ -27,8 +27,7 @@ LOWEST_SUN_DEG = 10.0
 BLOCK_S = 300.0
 """Fluctuations are taken about the means of blocks this long, as in the thesis."""
 _EDDY_S = 60.0
-_CLEAR_CORRELATION = 0.1
-_CLEAR_SKEWNESS = 0.2
+_CLEAR = 0.2  # a skewness or a correlation that chance seldom gives
 _CALM_M_S = 0.1
 _SLOWEST_SIGMA_HZ = 0.5
 
@@ -149,8 +148,8 @@ def _looks_unstable(seen: Fluctuations, *, sunny: bool) -> bool:
     """In sunshine, no sign of stable air is enough; otherwise both signs must say unstable."""
     skewness, correlation = seen.skewness or 0.0, seen.wind_correlation or 0.0
     if sunny:
-        return skewness > -_CLEAR_SKEWNESS and correlation < _CLEAR_CORRELATION
-    return skewness > _CLEAR_SKEWNESS and correlation < -_CLEAR_CORRELATION
+        return skewness > -_CLEAR and correlation < _CLEAR / 2
+    return skewness > _CLEAR and correlation < -_CLEAR
 
 
 def _blocks(length_s: float, block_s: float) -> int:
