@@ -1,0 +1,5 @@
+"""Inverse dispersion: a surface layer, a layout and concentrations in; emission rates out."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,15 +1,8 @@
 """The flags that the dispersion models and the inversion can put on a result."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
-
-class Flag(NamedTuple):
-    """What a flag tells the user, and whether a result that has it is invalid."""
-
-    meaning: str
-    invalidates: bool
-
+from flux.flags import Flag
 
 FLAGS = {
     "low_ustar": Flag("The wind is too light for the model: u* is 0.15 m/s or less.", True),
@@ -24,10 +17,12 @@ FLAGS = {
     "missing_wind": Flag("There is no usable turbulence for this period.", True),
     "missing_concentration": Flag("There is no usable concentration for this period.", True),
     "missing_background": Flag("There is no background concentration for this period.", True),
+    "missing_position": Flag("It is not known where the sensor was.", True),
     "bad_row": Flag("The table's row holds a value that cannot be used.", True),
     "negative_q": Flag("Q is below zero: uptake, or a background that is too high.", False),
     "sensor_left_out": Flag("A sensor had no usable reading, and the others were used.", False),
     "background_held": Flag("The background is that of the nearest clean period.", False),
+    "background_fitted": Flag("No sensor was upwind, so the background was fitted.", False),
     "temperature_assumed": Flag("No air temperature was given; 15 °C was assumed.", False),
     "pressure_assumed": Flag("No air pressure was given; 1013 hPa was assumed.", False),
     "sigmas_ignored": Flag("The measured sigmas do not fit u*, so formulas were used.", False),

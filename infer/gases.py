@@ -5,6 +5,9 @@ from typing import Self
 
 GAS_CONSTANT_J_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
+AIR_TEMP_RANGE_C = (-90.0, 70.0)
+PRESSURE_RANGE_HPA = (300.0, 1150.0)
+"""What the air at the ground can have; anything else is in another unit."""
 
 _GASES = {
     "CH4": ("methane", 16.043),
@@ -51,6 +54,10 @@ class Gas:
 
     def g_m3_per_ppm(self, air_temp_c: float, pressure_hpa: float) -> float:
         """The mass in a cubic metre of air for each ppm: 1e-6 M p / (R T)."""
+        if not AIR_TEMP_RANGE_C[0] <= air_temp_c <= AIR_TEMP_RANGE_C[1]:
+            raise ValueError(f"air_temp_c is {air_temp_c}; give it in degrees Celsius")
+        if not PRESSURE_RANGE_HPA[0] <= pressure_hpa <= PRESSURE_RANGE_HPA[1]:
+            raise ValueError(f"pressure_hpa is {pressure_hpa}; give it in hPa, like 1013")
         air_mol_m3 = pressure_hpa * 100 / (GAS_CONSTANT_J_MOL_K * (air_temp_c + ZERO_CELSIUS_K))
         return 1e-6 * self.molar_mass_g_mol * air_mol_m3
 

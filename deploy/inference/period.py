@@ -8,6 +8,8 @@ from flux.surface_layer import SurfaceLayer
 Row = dict[str, str | float | int | bool | None]
 """A result under the public field names. A missing number is None, never NaN."""
 
+_PURE_GAS_PPM = 1e6
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -31,28 +33,31 @@ class Reading:
     flags: tuple[str, ...] = ()
     valid: bool = True
 
+    @property
+    def has_concentration(self) -> bool:
+        return self.conc_ppm is not None and abs(self.conc_ppm) <= _PURE_GAS_PPM
+
 
 @dataclass(frozen=True)
 class Period:
     """The weather and the readings of one period.
 
     Attributes:
-        time: the end of the period, with its time zone.
+        time: the end of the period, with its time zone; None if a table's row has none.
         layer: None if there is none; ``flags`` should then say why.
         readings: at most one for each sensor.
         air_temp_c, pressure_hpa: None if they were not measured.
-        ustar_se_m_s, heat_flux_k_m_s, heat_flux_se_k_m_s: for the turbulence's random error.
+        ustar_se_m_s, heat_flux_se_k_m_s: random errors, which widen the interval.
         flags: carried to every result.
         valid: if false, so is every result.
     """
 
-    time: datetime
+    time: datetime | None
     layer: SurfaceLayer | None
     readings: tuple[Reading, ...] = ()
     air_temp_c: float | None = None
     pressure_hpa: float | None = None
     ustar_se_m_s: float | None = None
-    heat_flux_k_m_s: float | None = None
     heat_flux_se_k_m_s: float | None = None
     flags: tuple[str, ...] = ()
     valid: bool = True

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import shapely
 
-from deploy.site.section import KeyProblem
+from deploy.site.section import KeyProblem, suggestion
 from deploy.site.site import Site
 
 USUAL_PERIOD_S = (600, 1800)
@@ -16,7 +16,12 @@ def check_site(site: Site) -> None:
     """Raise ``KeyProblem`` for the first fault."""
     _check_names("source", [source.name for source in site.sources])
     _check_names("sensor", [sensor.name for sensor in site.sensors])
+    _check_names("instrument", [instrument.name for instrument in site.instruments])
+    _check_ports(site)
+    _check_anemometers(site)
+    _check_links(site)
     _check_heights(site)
+    _check_background(site)
 
 
 def doubts(site: Site) -> Iterator[KeyProblem]:
@@ -45,9 +50,68 @@ def _check_names(table: str, names: Sequence[str]) -> None:
         seen.add(name.lower())
 
 
-def _check_heights(site: Site) -> None:
+def _check_ports(site: Site) -> None:
+    owners: dict[str, str] = {}
+    for index, instrument in enumerate(site.instruments):
+        if (
+            instrument.port
+            and owners.setdefault(instrument.port, instrument.name) != instrument.name
+        ):
+            problem = f"{owners[instrument.port]!r} is on that port; give each instrument its own"
+            raise KeyProblem(problem, "instrument", index, "port")
+
+
+def _check_anemometers(site: Site) -> None:
+    floor_m, floor = _floor(site)
+    for index, instrument in enumerate(site.instruments):
+        if instrument.role != "wind":
+            continue
+        if instrument.height_m is None or instrument.height_m <= floor_m:
+            problem = f"give the anemometer's height above ground, which must be above {floor}"
+            raise KeyProblem(problem, "instrument", index, "height_m")
+        if instrument.azimuth_deg is None:
+            problem = "add the true bearing of its north mark, or the way that a CSAT3 points"
+            raise KeyProblem(problem, "instrument", index, "azimuth_deg")
+
+
+def _check_links(site: Site) -> None:
+    """Each sensor names instruments of the right kind, and no reading belongs to two places."""
+    channels: dict[str, set[int | None]] = {}
+    for index, sensor in enumerate(site.sensors):
+        for key, role in (("instrument", "concentration"), ("gps", "position")):
+            name = getattr(sensor, key)
+            fitting = [each.name for each in site.instruments if each.role == role]
+            if name is not None and name not in fitting:
+                mend = suggestion(name, fitting) if fitting else "add one"
+                problem = f"no [[instrument]] named {name!r} measures {role}; {mend}"
+                raise KeyProblem(problem, "sensor", index, key)
+        if sensor.instrument is not None:
+            taken = channels.setdefault(sensor.instrument, set())
+            if taken and (sensor.channel is None or taken & {None, sensor.channel}):
+                problem = f"another sensor reads {sensor.instrument!r}; give each its own channel"
+                raise KeyProblem(problem, "sensor", index, "instrument")
+            taken.add(sensor.channel)
+
+
+def _check_background(site: Site) -> None:
+    """A table may bring its own background, and a survey fits one; a fixed instrument cannot."""
+    measuring = [sensor for sensor in site.sensors if sensor.instrument and sensor.geometry]
+    if measuring and site.sources and not site.background.is_given:
+        problem = 'Q needs it; add [background] with ppm = NUMBER, or method = "interpolate"'
+        raise KeyProblem(problem, "background")
+    if site.background.method in ("upwind", "fit") and len(measuring) == len(site.sensors) == 1:
+        problem = 'one sensor cannot tell background from plume; add another, or use "interpolate"'
+        raise KeyProblem(problem, "background", "method")
+
+
+def _floor(site: Site) -> tuple[float, str]:
+    """The height at which the model's air begins, and its description."""
     floor_m = site.displacement_m + (site.z0_m or 0.0)
-    floor = f"{'z0_m + ' if site.z0_m else ''}displacement_m = {floor_m:g} m"
+    return floor_m, f"{'z0_m + ' if site.z0_m else ''}displacement_m = {floor_m:g} m"
+
+
+def _check_heights(site: Site) -> None:
+    floor_m, floor = _floor(site)
     for index, sensor in enumerate(site.sensors):
         vertices = sensor.geometry.vertices if sensor.geometry else ()
         lowest_m = min((z for _, _, z in vertices), default=sensor.height_m)

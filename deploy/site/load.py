@@ -25,7 +25,7 @@ _SYNTAX_MENDS = {
     r'=\s*"[^"]*\\': "write paths with / or in single quotes",
     r"=\s*-?\d+,\d": "write numbers with a decimal point",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in lower case",
-    r"=\s*-?[\d.]+\s*[A-Za-z]": 'write a number without its unit, or a time in quotes, like "15min"',
+    r"=\s*-?[\d.]+\s*[A-Za-z]": 'write a number with no unit, or a time in quotes: "15min"',
     r"=\s*[A-Za-z/]": "put text in quotes",
 }
 
@@ -39,12 +39,13 @@ def load_site(path: Path | str) -> Site:
     path = Path(path)
     text = read_text(path, max_bytes=MAX_BYTES)
     folder = path.absolute().parent
+    tables = _parse(path, text)
     try:
-        file = SiteFile.model_validate(_parse(path, text), context={"folder": folder})
+        file = SiteFile.model_validate(tables, context={"folder": folder})
         site = build_site(path.absolute(), file)
         check_site(site)
     except ValidationError as error:
-        raise InputError(describe(path, text, *first_fault(error, SiteFile))) from None
+        raise InputError(describe(path, text, *first_fault(error, tables))) from None
     except KeyProblem as problem:
         raise InputError(describe(path, text, problem.place, str(problem))) from None
     for doubt in doubts(site):

@@ -1,15 +1,17 @@
 """Turn a fault in the site file into one message: file, line, key, cause and mend."""
 
 import re
-import typing
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from deploy.site.instrument import Instrument
 from deploy.site.section import KeyProblem, suggestion
+from deploy.site.site import SiteFile
 
 Place = tuple[str | int, ...]
 
@@ -39,7 +41,7 @@ def describe(path: Path, text: str, place: Place, problem: str) -> str:
     return f"{where}: {' '.join([table, '.'.join(keys)]).strip()}: {problem}"
 
 
-def first_fault(error: ValidationError, root: type[BaseModel]) -> tuple[Place, str]:
+def first_fault(error: ValidationError, tables: Mapping[str, Any]) -> tuple[Place, str]:
     """The fault to mend first. A misspelt key comes before the missing one that it causes."""
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     place: Place = fault["loc"]
@@ -47,12 +49,14 @@ def first_fault(error: ValidationError, root: type[BaseModel]) -> tuple[Place, s
     if isinstance(cause, ValueError):
         return (*place, *(cause.place if isinstance(cause, KeyProblem) else ())), str(cause)
     if fault["type"] == "extra_forbidden":
-        return place, _unknown_key(root, place)
+        return place, _unknown_key(tables, place)
     return place, _plain_words(fault)
 
 
 def _plain_words(fault: ErrorDetails) -> str:
     kind, place, given = fault["type"], fault["loc"], f"{fault['input']!r:.60}"
+    if place[0] == "mqtt":  # which may hold a secret, put there by mistake
+        given = "that"
     if kind == "missing":
         return "it is missing; add it" if len(place) > 1 else f"add a [{place[0]}] table"
     if kind == "too_long":
@@ -70,27 +74,29 @@ def _plain_words(fault: ErrorDetails) -> str:
     return f"{given} will not do; {fault['msg'].replace('Input should', 'it must')}"
 
 
-def _unknown_key(root: type[BaseModel], place: Place) -> str:
+def _unknown_key(tables: Mapping[str, Any], place: Place) -> str:
     key = str(place[-1])
-    here = _keys(root, place[:-1])
-    homes = [table for table in root.model_fields if key in _keys(root, (table,))]
+    here = _keys(place[:-1])
+    if place[0] == "instrument" and len(place) == 3:
+        here = Instrument.known_keys(tables["instrument"][place[1]].get("driver"))
+    homes = [table for table in SiteFile.model_fields if key in _keys((table,))]
     mend = suggestion(key, here)
     if homes and not mend.startswith("did you mean"):
         mend = f"it belongs under {' or '.join(homes)}"
     return f"unknown key; {mend}"
 
 
-def _keys(root: type[BaseModel], place: Place) -> list[str]:
+def _keys(place: Place) -> list[str]:
     """The keys that the table at ``place`` takes."""
-    tables = [root]
-    for part in place:
-        if fields := [table.model_fields[part] for table in tables if part in table.model_fields]:  # type: ignore[index]
+    tables: list[type[BaseModel]] = [SiteFile]
+    for part in map(str, place):
+        if fields := [table.model_fields[part] for table in tables if part in table.model_fields]:
             tables = [inner for field in fields for inner in _tables_in(field.annotation)]
     return [field.alias or key for table in tables for key, field in table.model_fields.items()]
 
 
 def _tables_in(annotation: object) -> Iterator[type[BaseModel]]:
-    if arguments := typing.get_args(annotation):
+    if arguments := get_args(annotation):
         for argument in arguments:
             yield from _tables_in(argument)
     elif isinstance(annotation, type) and issubclass(annotation, BaseModel):

@@ -6,12 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from deploy.site.section import Duration, KeyProblem, Name, Section, SitePath, one_of, suggestion
-from infer.gases import UNITS, Gas, to_ppm
+from infer.gases import PRESSURE_RANGE_HPA, UNITS, Gas, to_ppm
 from infer.model import MODELS, ModelSettings
-
-AIR_TEMP_RANGE_C = (-90.0, 70.0)
-PRESSURE_RANGE_HPA = (300.0, 1150.0)
-"""What the air at the ground can have; anything else is in another unit."""
 
 _DEFAULTS = ModelSettings()
 

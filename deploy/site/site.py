@@ -7,17 +7,21 @@ from typing import TypeVar
 
 from pydantic import Field
 
+from deploy.site.instrument import Instrument
+from deploy.site.mqtt import MqttSection
 from deploy.site.places.projection import Projection
 from deploy.site.places.sensor import SensorSection, SiteSensor
 from deploy.site.places.source import SourceSection
 from deploy.site.section import KeyProblem, Section
 from deploy.site.settings import BackgroundSection, ModelSection, SiteSection
 from deploy.site.station import ArchiveSection, ClockSection
+from deploy.site.turbulence import TurbulenceSection
 from infer.gases import Gas
 from infer.geometry import Source
 
 MAX_SOURCES = 200
 MAX_SENSORS = 1000
+MAX_INSTRUMENTS = 64
 
 _Built = TypeVar("_Built")
 
@@ -28,8 +32,11 @@ class SiteFile(Section):
     site: SiteSection
     source: tuple[SourceSection, ...] = Field(default=(), max_length=MAX_SOURCES)
     sensor: tuple[SensorSection, ...] = Field(default=(), max_length=MAX_SENSORS)
+    instrument: tuple[Instrument, ...] = Field(default=(), max_length=MAX_INSTRUMENTS)
     background: BackgroundSection = BackgroundSection()
     model: ModelSection = ModelSection()
+    turbulence: TurbulenceSection = TurbulenceSection()
+    mqtt: MqttSection | None = None
     archive: ArchiveSection = ArchiveSection()
     clock: ClockSection = ClockSection()
 
@@ -58,8 +65,11 @@ class Site:
     sources: tuple[Source, ...]
     known_g_s: Mapping[str, float]
     sensors: tuple[SiteSensor, ...]
+    instruments: tuple[Instrument, ...]
     background: BackgroundSection
     model: ModelSection
+    turbulence: TurbulenceSection
+    mqtt: MqttSection | None
     archive: ArchiveSection
     clock: ClockSection
 
@@ -90,6 +100,7 @@ def build_site(path: Path, file: SiteFile) -> Site:
         sources=sources,
         known_g_s={name: rate for name, rate in strengths.items() if rate is not None},
         sensors=_build_each("sensor", (table.build for table in file.sensor), projection),
+        instruments=file.instrument,
         **{name: table for name, table in file if name in Site.__dataclass_fields__},
     )
 

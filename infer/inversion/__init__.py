@@ -1,0 +1,1 @@
+"""From C/Q and measured concentrations to emission rates, with intervals and flags."""

@@ -1,0 +1,189 @@
+"""The inversion of one period, from readings to a rate for each source."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flux.surface_layer import SurfaceLayer
+from infer.gases import Gas
+from infer.geometry import Sensor, Source
+from infer.inversion.background import upwind_sensors
+from infer.inversion.emission import MAX_INFLATION, Emission, read_emission
+from infer.inversion.errors import SENSOR_ERROR, default_noise_ppm
+from infer.inversion.response import respond_with_turn
+from infer.inversion.solve import Problem, Vector, solve
+from infer.model import Model
+
+BackgroundMethod = Literal["upwind", "fit"]
+
+_NEGLIGIBLE_S_M3 = 1e-30
+_NUMBERS = ("conc_ppm", "background_ppm", "noise_ppm", "background_se_ppm")
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one sensor read during one period.
+
+    Attributes:
+        conc_ppm: the mean concentration.
+        background_ppm: what it would have read without the sources.
+        noise_ppm: the standard error of ``conc_ppm``; 1 % of it if left out.
+        background_se_ppm: the standard error of ``background_ppm``; 1 % of it if left out.
+    """
+
+    sensor: Sensor
+    conc_ppm: float
+    background_ppm: float | None = None
+    noise_ppm: float | None = None
+    background_se_ppm: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in _NUMBERS:
+            value = getattr(self, name)
+            if value is not None and not math.isfinite(value):
+                raise ValueError(f"{name} of {self.sensor.name!r} is {value}; it must be a number")
+        if self.noise_ppm is not None and self.noise_ppm <= 0:
+            raise ValueError(f"noise_ppm of {self.sensor.name!r} must be above zero")
+
+
+def invert(
+    model: Model,
+    observations: Sequence[Observation],
+    sources: Sequence[Source],
+    layer: SurfaceLayer,
+    *,
+    air_temp_c: float,
+    pressure_hpa: float,
+    gas: Gas | str = "CH4",
+    background: BackgroundMethod | None = None,
+    known_g_s: Mapping[str, float] | None = None,
+    extra_error: float = 0.0,
+    per_sensor: bool = False,
+) -> list[Emission]:
+    """The rate of each source of unknown strength during one period, in the order given.
+
+    Args:
+        model: from ``make_model``.
+        observations: what the sensors read.
+        sources: all that emit, known or not.
+        layer: the period's weather.
+        air_temp_c, pressure_hpa, gas: what turns ppm into mass. A gas may be given by name.
+        background: how to find it for the observations that have none.
+        known_g_s: the rates of some sources, by name. They are subtracted, and get no result.
+        extra_error: a relative error of C/Q to add to the usual ones, such as that of u*.
+        per_sensor: give the results of each observation alone, one observation after another.
+            All of them still help to find the background.
+
+    Raises:
+        ValueError: the arguments contradict each other or are not physically possible.
+    """
+    known_g_s = known_g_s or {}
+    if strangers := set(known_g_s) - {source.name for source in sources}:
+        raise ValueError(f"known_g_s names {min(strangers)!r}, which is not one of the sources")
+    if background not in (None, "upwind", "fit"):
+        raise ValueError(f"background is {background!r}; choose 'upwind' or 'fit'")
+    if not observations:
+        raise ValueError("there are no observations")
+    gas = Gas.named(gas) if isinstance(gas, str) else gas
+    conc_ppm, background_ppm, noise_ppm, background_se_ppm = (
+        np.array([getattr(observation, name) for observation in observations], dtype=float)
+        for name in _NUMBERS
+    )
+    problem = Problem(
+        g_m3_per_ppm=gas.g_m3_per_ppm(air_temp_c, pressure_hpa),
+        response=respond_with_turn(model, [each.sensor for each in observations], sources, layer),
+        conc_ppm=conc_ppm,
+        noise_ppm=_or_else(noise_ppm, default_noise_ppm(conc_ppm)),
+        background_ppm=background_ppm,
+        background_se_ppm=_or_else(background_se_ppm, SENSOR_ERROR * np.abs(background_ppm)),
+        known_g_s=np.array([known_g_s.get(source.name, np.nan) for source in sources]),
+        shared_error=extra_error,
+    )
+    if not per_sensor:
+        return _together(problem, sources, background)
+    problem = _with_background(problem, background)
+    return [
+        emission
+        for row in range(len(observations))
+        for emission in _together(problem.of_sensors(np.array([row])), sources, None)
+    ]
+
+
+def _together(
+    problem: Problem, sources: Sequence[Source], method: BackgroundMethod | None
+) -> list[Emission]:
+    usable = problem.response.modelled
+    if not usable.any():
+        return _blank(problem, sources)
+    if method is None:
+        usable = usable & ~np.isnan(problem.background_ppm)
+        if not usable.any():
+            return _blank(problem.flagged("missing_background"), sources)
+    if not usable.all():
+        problem = problem.of_sensors(np.flatnonzero(usable)).flagged("sensor_left_out")
+    if method == "upwind":
+        problem, references = _with_upwind_background(problem)
+        if not references.all():  # they have given all that they know
+            problem = problem.of_sensors(np.flatnonzero(~references))
+    fit = solve(problem, _sought(problem))
+    if np.isnan(problem.background_ppm).any() and np.isnan(fit.values[-1]):
+        problem = problem.flagged("missing_background")
+    return [read_emission(sources[column], column, problem, fit) for column in problem.unknown]
+
+
+def _blank(problem: Problem, sources: Sequence[Source]) -> list[Emission]:
+    return [Emission(sources[column], flags=problem.response.flags) for column in problem.unknown]
+
+
+def _sought(problem: Problem) -> NDArray[np.intp]:
+    """The sources in a sensor's footprint; failing any, those that reach a sensor at all."""
+    found = problem.response.seen[:, problem.unknown].any(axis=0)
+    if not found.any() and not np.isnan(problem.background_ppm).any():
+        found = (problem.response.per_g_s[:, problem.unknown] > _NEGLIGIBLE_S_M3).any(axis=0)
+    return problem.unknown[found]
+
+
+def _with_upwind_background(problem: Problem) -> tuple[Problem, NDArray[np.bool_]]:
+    """Fill in the mean of the upwind sensors, and tell which of them had no background."""
+    unset = np.isnan(problem.background_ppm)
+    upwind = upwind_sensors(problem.response)
+    if not unset.any():
+        return problem, unset
+    if not upwind.any():
+        return problem.flagged("background_fitted") if len(unset) > 1 else problem, upwind
+    error_ppm = math.hypot(*problem.noise_ppm[upwind]) / upwind.sum()
+    return _filled(problem, problem.conc_ppm[upwind].mean(), error_ppm), upwind & unset
+
+
+def _with_background(problem: Problem, method: BackgroundMethod | None) -> Problem:
+    """Fill in the background that all the sensors find together, if they find one."""
+    found = problem.of_sensors(np.flatnonzero(problem.response.modelled))
+    unset = np.isnan(found.background_ppm)
+    if method is None or not unset.any():
+        return problem
+    if method == "upwind":
+        found, _ = _with_upwind_background(found)
+    problem = problem.flagged(*found.response.flags)
+    if not np.isnan(found.background_ppm).any():
+        return _filled(problem, found.background_ppm[unset][0], found.background_se_ppm[unset][0])
+    fit = solve(found, _sought(found))
+    if MAX_INFLATION < fit.inflation[-1] < math.inf:
+        problem = problem.flagged("inseparable")
+    return _filled(problem, fit.values[-1], fit.standard_error(-1, fit.covariance))
+
+
+def _filled(problem: Problem, background_ppm: float, error_ppm: float) -> Problem:
+    unset = np.isnan(problem.background_ppm)
+    return replace(
+        problem,
+        background_ppm=np.where(unset, background_ppm, problem.background_ppm),
+        background_se_ppm=np.where(unset, error_ppm, problem.background_se_ppm),
+    )
+
+
+def _or_else(values: Vector, defaults: Vector) -> Vector:
+    return np.where(np.isnan(values), defaults, values)
