@@ -8,7 +8,7 @@ class Flag(NamedTuple):
     """One plain sentence for people, and whether the period is then invalid."""
 
     meaning: str
-    invalid: bool
+    invalidates: bool
 
 
 FLAGS = {
@@ -35,4 +35,4 @@ FLAGS = {
 
 def is_valid(flags: Iterable[str]) -> bool:
     """Whether a period with these flags can be used."""
-    return not any(FLAGS[name].invalid for name in flags)
+    return not any(FLAGS[name].invalidates for name in flags)

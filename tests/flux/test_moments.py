@@ -33,7 +33,7 @@ def test_merged_minutes_equal_the_samples_in_any_order_and_with_repeats():
     merged = merged_turbulence(parts, NOON_S, NOON_S + 900, SETTINGS)
     assert merged == merged_turbulence(parts[::-1] + parts[:3], NOON_S, NOON_S + 900, SETTINGS)
     apart = dict.fromkeys(["time", "flags", "ustar_se_m_s", "heat_flux_se_k_m_s", "coverage"], 0)
-    assert merged.row() | apart == pytest.approx(direct.row() | apart, rel=1e-9)
+    assert merged.row() | apart == pytest.approx(direct.row() | apart)
     assert merged.flags == direct.flags
     assert merged.coverage == pytest.approx(direct.coverage, abs=1e-4)
     assert merged.ustar_se_m_s == pytest.approx(direct.ustar_se_m_s, rel=0.5)

@@ -1,0 +1,1 @@
+"""The surface layer from files: high-rate wind, or tables of profiles."""
