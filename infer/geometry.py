@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -10,6 +11,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from shapely import MultiPolygon, Point, Polygon
+from shapely.geometry.polygon import orient
 
 XY = Sequence[float]
 CIRCLE_VERTICES = 64
@@ -67,6 +69,13 @@ class Source:
     def area_m2(self) -> float:
         """Zero for a point."""
         return self.shape.area
+
+    @cached_property
+    def edges(self) -> NDArray[np.float64]:
+        """A row (x0, y0, x1, y1) for each side of an area, with the inside on its left."""
+        polygons = [orient(polygon) for polygon in shapely.get_parts(self.shape)]
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
+        return np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from flux.surface_layer import SurfaceLayer
 from infer.geometry import Sensor, Source
 
+MIN_TARGET_ERROR = 0.001
+
 
 @dataclass(frozen=True)
 class ModelSettings:
@@ -21,7 +23,8 @@ class ModelSettings:
         target_error: relative standard error of C/Q at which sampling stops.
         seed: the same seed gives the same numbers.
         deposition_m_s: dry deposition velocity outside the source.
-        max_trajectories: where sampling stops if ``target_error`` is not reached.
+        max_trajectories: where sampling stops if ``target_error`` is not reached; if left out,
+            100 / target_error², which is 250,000 at 2 %.
         cache_dir: a folder for trajectories; without one they are kept in memory only.
         cache_mb: the most that the folder may hold.
         jobs: threads to use; all cores if left out. It never changes a result.
@@ -31,11 +34,22 @@ class ModelSettings:
     target_error: float = 0.02
     seed: int = 0
     deposition_m_s: float = 0.0
-    max_trajectories: int = 500_000
+    max_trajectories: int | None = None
     cache_dir: Path | None = None
     cache_mb: float = 256.0
     jobs: int | None = None
     flow_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not MIN_TARGET_ERROR <= self.target_error < 1:
+            raise ValueError(f"target_error must be from {MIN_TARGET_ERROR} to 1; 0.02 means 2 %")
+        if not self.deposition_m_s >= 0:
+            raise ValueError("deposition_m_s must be zero or more")
+
+    @property
+    def trajectory_cap(self) -> int:
+        """The most trajectories that one sensor and source may take."""
+        return self.max_trajectories or max(round(100 / self.target_error**2), 10_000)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The backward Lagrangian stochastic model of Flesch et al. (2004); see docs/model.md."""

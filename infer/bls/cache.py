@@ -1,0 +1,147 @@
+"""Keeps catalogs: the latest in memory, and all that fit in a folder that processes share.
+
+A file is written under another name and then renamed, and carries a checksum, so a reader
+finds a whole catalog or none. Nothing here is worth an error: what cannot be read or written
+is computed again.
+"""
+
+import contextlib
+import hashlib
+import logging
+import os
+import platform
+import struct
+import threading
+import uuid
+import zlib
+from collections import OrderedDict
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from infer.bls.catalog import EMPTY, Catalog, Recipe
+from infer.bls.kernel import TOUCHDOWN
+
+log = logging.getLogger(__name__)
+
+MEMORY_BYTES = 24_000_000
+SUFFIX = ".touchdowns"
+_HEADER = struct.Struct("<4sIQ")  # format and version, checksum, trajectories
+_FORMAT = b"TDC1"
+_PHYSICS = (
+    ("flux", "similarity.py"),
+    *(("infer.bls", f"{name}.py") for name in ("state", "floor", "kernel", "catalog")),
+)
+
+
+@cache
+def physics_tag() -> str:
+    """Changes whenever the code that makes touchdowns does, or the processor's arithmetic."""
+    digest = hashlib.blake2b(platform.machine().encode(), digest_size=4)
+    for package, name in _PHYSICS:
+        digest.update(files(package).joinpath(name).read_bytes())
+    return digest.hexdigest()
+
+
+class CatalogCache:
+    """Catalogs by recipe. The folder stays under ``limit_bytes``: the longest unused go first."""
+
+    def __init__(self, folder: Path | None, limit_bytes: float) -> None:
+        self._folder = folder
+        self._limit = limit_bytes
+        self._written = limit_bytes  # since the folder was last measured
+        self._memory: OrderedDict[Recipe, Catalog] = OrderedDict()
+        self._memory_bytes = 0
+        self._lock = threading.Lock()
+        self._warned = False
+
+    def get(self, recipe: Recipe, wanted: int) -> Catalog:
+        """The longest catalog that is kept, or any with at least ``wanted`` trajectories."""
+        with self._lock:
+            catalog = self._memory.get(recipe, EMPTY)
+        if catalog.trajectories < wanted and self._folder:
+            stored = _read(_path(self._folder, recipe))
+            catalog = max(catalog, stored, key=lambda found: found.trajectories)
+        self._remember(recipe, catalog)
+        return catalog
+
+    def put(self, recipe: Recipe, catalog: Catalog) -> None:
+        self._remember(recipe, catalog)
+        size = catalog.touchdowns.nbytes + _HEADER.size
+        if not self._folder or size > self._limit / 10:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with self._lock:
+                self._written += size
+                if self._written > self._limit / 20:
+                    self._written = 0
+                    _prune(self._folder, 0.85 * self._limit)
+            _write(_path(self._folder, recipe), catalog)
+        except OSError as error:
+            if not self._warned:
+                self._warned = True
+                log.warning("trajectories cannot be kept in %s (%s)", self._folder, error.strerror)
+
+    def _remember(self, recipe: Recipe, catalog: Catalog) -> None:
+        with self._lock:
+            if recipe in self._memory:
+                self._memory_bytes -= _footprint(self._memory.pop(recipe))
+            self._memory[recipe] = catalog
+            self._memory_bytes += _footprint(catalog)
+            while self._memory_bytes > MEMORY_BYTES:
+                self._memory_bytes -= _footprint(self._memory.popitem(last=False)[1])
+
+
+def _footprint(catalog: Catalog) -> int:
+    return catalog.touchdowns.nbytes + 1000
+
+
+def _path(folder: Path, recipe: Recipe) -> Path:
+    return folder / f"{physics_tag()}-{recipe.digest.hex()}{SUFFIX}"
+
+
+def _checksum(trajectories: int, body: bytes | memoryview) -> int:
+    return zlib.crc32(body, trajectories & 0xFFFFFFFF)
+
+
+def _read(path: Path) -> Catalog:
+    try:
+        content = memoryview(path.read_bytes())
+        kind, checksum, trajectories = _HEADER.unpack_from(content)
+    except (OSError, struct.error):
+        return EMPTY
+    body = content[_HEADER.size :]
+    if kind != _FORMAT or trajectories >= 2**31 or checksum != _checksum(trajectories, body):
+        return EMPTY
+    with contextlib.suppress(OSError):
+        os.utime(path)
+    return Catalog(trajectories, np.frombuffer(bytearray(body), TOUCHDOWN))
+
+
+def _write(path: Path, catalog: Catalog) -> None:
+    body = catalog.touchdowns.tobytes()
+    header = _HEADER.pack(_FORMAT, _checksum(catalog.trajectories, body), catalog.trajectories)
+    draft = path.with_name(f"{physics_tag()}-draft-{uuid.uuid4().hex}{SUFFIX}")
+    try:
+        draft.write_bytes(header + body)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _prune(folder: Path, keep_bytes: float) -> None:
+    """Remove the catalogs of other physics, then the longest unused beyond ``keep_bytes``."""
+    found = []
+    for path in folder.glob(f"*{SUFFIX}"):
+        with contextlib.suppress(OSError):  # another process may have been first
+            status = path.stat()
+            found.append((status.st_mtime, status.st_size, path))
+    for _, size, path in sorted(found, reverse=True):
+        current = path.name.startswith(physics_tag())
+        keep_bytes -= size * current
+        if keep_bytes < 0 or not current:
+            with contextlib.suppress(OSError):
+                path.unlink()

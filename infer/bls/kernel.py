@@ -1,0 +1,335 @@
+"""Backward trajectories, many side by side, in a loop that the compiler vectorises.
+
+The equations and the time step are those of ``infer.bls.scalar``, in the units of
+``infer.bls.state``. To suit vector units the loop has no branch and calls no library: roots
+follow the height by one Newton step, the mean wind by its Taylor series, and the random
+increments are uniform with unit variance, which is enough for a weak first-order scheme.
+
+Each trajectory draws from its own generator, seeded by its number, so its touchdowns do not
+depend on which others are computed with it.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy import float32, int32, uint32, uint64
+from numpy.typing import NDArray
+
+from infer.jit import compiled
+
+STEP_FRACTION = 0.02
+"""The time step over the Lagrangian time scale (Flesch et al. 2004, section 2d)."""
+KARMAN = 0.4
+MIN_TOUCHDOWN_SPEED = 1e-4
+LANES = 64
+STEPS_PER_ROUND = 16
+"""Lanes are looked at after this many steps. One that has touched down waits until then."""
+MAX_ROUNDS = 1_000_000
+
+TOUCHDOWN = np.dtype([("trajectory", "<i4"), ("x", "<f4"), ("y", "<f4"), ("weight", "<f4")])
+"""``x`` is upwind of the sensor. ``y`` is the crosswind position if that was sampled, and else
+its standard deviation given the path's heights. ``weight`` stands for the paper's 2/|w|."""
+
+FLOOR = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            *("distance", "height", "wind", "sigma_w"),  # from where it is used; h, U and sigma_w
+            *("weight", "jump", "shift"),  # per unit w; the visit's length; where it is scored
+            *("kept", "gained"),  # cov(v, y) after a visit is kept * before + gained
+            *("spread", "spread_made"),  # var(y) grows by spread * cov(v, y) + spread_made
+            *("below", "below_made"),  # the same, as far as the ground
+        )
+    ]
+)
+
+# The lanes are rows of one array, so that the compiler can see that they never overlap.
+# V and Y hold v and y if those are sampled, and else cov(v, y) and var(y) over sigma_v².
+# SHIFT and WEYL hold the bits of the random generator.
+LANE_FLOATS = 13 * LANES
+X, Z, U, W, V, Y, WIND, BOTTOM, ROOT_W, ROOT_M, ROOT_L, SHIFT, WEYL = range(0, LANE_FLOATS, LANES)
+
+ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
+KICK = float32(math.sqrt(2 * STEP_FRACTION * 12))
+"""b sqrt(dt) / sigma_w, for a random number that is uniform over a width of one."""
+
+
+@compiled
+def _advance(
+    lanes: NDArray[float32],
+    state: tuple[float, float, float, float, float],
+    unstable: Literal[True] | None,
+    sample_y: Literal[True] | None,
+) -> None:
+    """One round of steps (eqs. 2-4 and 7) for every lane that is above its floor.
+
+    The switches are True or None because numba compiles a loop of its own for each type.
+    """
+    zeta_1 = float32(state[1])
+    variance_u = float32(state[2] ** 2)
+    over_variance_v = float32(1 / state[3] ** 2)
+    b_w = float32(state[4])
+    b_w4 = b_w * b_w * b_w * b_w
+    neutral_step = float32(STEP_FRACTION * state[4] ** 3 / (2 * (state[4] ** 4 + 1)))
+    for _ in range(STEPS_PER_ROUND):
+        for i in range(LANES):
+            z, u, w, wind = lanes[Z + i], lanes[U + i], lanes[W + i], lanes[WIND + i]
+            moving = ONE if z >= lanes[BOTTOM + i] else ZERO
+            gust = u - wind
+            zeta = z * zeta_1
+
+            # Marsaglia's xorshift plus a Weyl sequence; one word gives three increments.
+            bits = float32(lanes[SHIFT + i]).view(uint32)
+            bits = uint32(bits ^ uint32(bits << uint32(13)))
+            bits = uint32(bits ^ uint32(bits >> uint32(17)))
+            bits = uint32(bits ^ uint32(bits << uint32(5)))
+            weyl = uint32(float32(lanes[WEYL + i]).view(uint32) + uint32(0x9E3779B9))
+            lanes[SHIFT + i], lanes[WEYL + i] = bits.view(float32), weyl.view(float32)
+            bits = uint32(bits + weyl)
+            noise_u = float32(int32(bits >> uint32(21))) * float32(2.0**-11)
+            noise_w = float32(int32(bits & uint32(0x7FF))) * float32(2.0**-11)
+            noise_u -= float32(0.5 - 2.0**-12)
+            noise_w -= float32(0.5 - 2.0**-12)
+
+            if unstable is not None:
+                # The roots are 1/phi_w, phi_m and 1/phi_L (eqs. A2, A4 and A13).
+                cube = ONE - float32(3) * zeta
+                root = lanes[ROOT_W + i]
+                root *= float32(4 / 3) - float32(1 / 3) * cube * root * (root * root)
+                phi_m = lanes[ROOT_M + i]
+                square = phi_m * phi_m
+                phi_m *= float32(1.25) - (float32(0.25) - float32(4) * zeta) * (square * square)
+                quartic = ONE - float32(6) * zeta
+                root_l = lanes[ROOT_L + i]
+                square = root_l * root_l
+                root_l *= float32(1.25) - float32(0.25) * quartic * (square * square)
+                lanes[ROOT_W + i], lanes[ROOT_M + i], lanes[ROOT_L + i] = root, phi_m, root_l
+                phi_w = cube * root * root
+                sigma_w = b_w * phi_w
+                variance_w = sigma_w * sigma_w
+                step = moving * neutral_step * (b_w4 + ONE) * (cube * quartic)
+                step *= root_l * root_l * root_l / (variance_w * variance_w + ONE)
+                over_det = ONE / (variance_u * variance_w - ONE)
+                pull_w = (gust + variance_u * w) * over_det
+                drift_w = zeta * step * (b_w * b_w) * root * (ONE + pull_w * w)
+                square = phi_m * phi_m
+                bend = phi_m * (float32(0.625) - float32(0.125) * square * square)
+            else:
+                sigma_w = b_w
+                variance_w = b_w * b_w
+                phi_m = ONE + float32(4.8) * zeta
+                step = moving * neutral_step / (ONE + float32(5) * zeta)
+                over_det = ONE / (variance_u * variance_w - ONE)
+                pull_w = (gust + variance_u * w) * over_det
+                drift_w = ZERO
+                bend = HALF
+
+            # ``step`` is -dt/z, and ``damping`` is -b² dt/2.
+            damping = moving * float32(STEP_FRACTION) * variance_w
+            kick = moving * KICK * sigma_w
+            pull_u = (variance_w * gust + w) * over_det
+            u += kick * noise_u - damping * pull_u - w * step * phi_m * float32(1 / KARMAN)
+            w += kick * noise_w - damping * pull_w + drift_w
+            rise = -w * step
+            elapsed = step * z
+            v = lanes[V + i] * (ONE - damping * over_variance_v)
+            if sample_y is not None:
+                noise_v = float32(int32(uint32(bits >> uint32(11)) & uint32(0x3FF)))
+                v += kick * (noise_v * float32(2.0**-10) - float32(0.5 - 2.0**-11))
+                lanes[Y + i] += v * elapsed
+            else:
+                v += elapsed
+                lanes[Y + i] += (v + v) * elapsed
+            lanes[V + i], lanes[U + i], lanes[W + i] = v, u, w
+            lanes[X + i] += u * elapsed
+            lanes[Z + i] = z + z * rise
+            lanes[WIND + i] = wind + rise * float32(1 / KARMAN) * (phi_m - bend * rise)
+
+
+@compiled
+def _mix(key: uint64) -> uint64:
+    """SplitMix64's finaliser: unrelated bits from neighbouring keys."""
+    key = (key ^ (key >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ (key >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return key ^ (key >> uint64(31))
+
+
+@compiled
+def _gaussians(bits: uint64) -> tuple[float, float]:
+    """Two standard normal numbers, by Box and Muller."""
+    radius = math.sqrt(-2 * math.log((float(bits >> uint64(32)) + 0.5) * 2.0**-32))
+    angle = float(bits & uint64(0xFFFFFFFF)) * (2 * math.pi * 2.0**-32)
+    return radius * math.cos(angle), radius * math.sin(angle)
+
+
+@compiled
+def _haste(key: uint64) -> float:
+    """A factor near one on the distances at which a trajectory's floor rises.
+
+    If all rose at the same distances, the footprint would have a ripple there.
+    """
+    bits = _mix(~key)
+    first, second = float(bits >> uint64(32)), float(bits & uint64(0xFFFFFFFF))
+    return math.exp(0.33 * ((first + second) * 2.0**-32 - 1))
+
+
+@compiled
+def _release(
+    lanes: NDArray[float32],
+    i: int,
+    key: uint64,
+    state: tuple[float, float, float, float, float],
+    wind: float,
+    sample_y: Literal[True] | None,
+) -> None:
+    """Start a trajectory at the sensor, with a velocity drawn from the wind there."""
+    z0, zeta, sigma_u, sigma_v, b_w = state
+    convection = max(-zeta, 0.0)
+    phi_w = (1 + 3 * convection) ** (1 / 3)
+    sigma_w = b_w * phi_w
+    bits = _mix(key)
+    lanes[SHIFT + i] = uint32(bits | uint64(1)).view(float32)
+    lanes[WEYL + i] = uint32(bits >> uint64(32)).view(float32)
+    normal_u, normal_w = _gaussians(_mix(bits + uint64(1)))
+    lanes[W + i] = sigma_w * normal_w
+    lanes[U + i] = wind - normal_w / sigma_w + math.sqrt(sigma_u**2 - sigma_w**-2) * normal_u
+    lanes[V + i] = sigma_v * _gaussians(_mix(bits + uint64(2)))[0] if sample_y is not None else 0.0
+    lanes[X + i] = lanes[Y + i] = 0
+    lanes[Z + i], lanes[WIND + i], lanes[BOTTOM + i] = 1, wind, z0
+    lanes[ROOT_W + i] = 1 / phi_w
+    lanes[ROOT_M + i] = 1 / math.sqrt(math.sqrt(1 + 16 * convection))
+    lanes[ROOT_L + i] = 1 / math.sqrt(math.sqrt(1 + 6 * convection))
+
+
+@compiled
+def _reflect(
+    lanes: NDArray[float32],
+    i: int,
+    floor: np.void,
+    on_ground: bool,
+    state: tuple[float, float, float, float, float],
+    sample_y: Literal[True] | None,
+) -> tuple[float, float, float]:
+    """Bounce a lane off its floor; returns the touchdown's x, y and weight."""
+    x, w, v, y = float(lanes[X + i]), float(lanes[W + i]), float(lanes[V + i]), float(lanes[Y + i])
+    gust = float(lanes[U + i] - lanes[WIND + i])
+    depth = lanes[BOTTOM + i] - lanes[Z + i]
+    phi_m = lanes[ROOT_M + i] if state[1] < 0 else 1 + 4.8 * state[1] * floor["height"]
+    lanes[Z + i] = lanes[BOTTOM + i] + depth
+    lanes[WIND + i] = floor["wind"] + phi_m / KARMAN * depth / floor["height"]
+    lanes[W + i] = -w
+    if on_ground:
+        weight = 2 / max(w, MIN_TOUCHDOWN_SPEED)
+        lanes[U + i] = lanes[WIND + i] - gust
+        lanes[V + i] = -v
+    else:
+        # In a layer of constant flux the concentration is linear in the velocity. If only the
+        # part of u that goes with w is reversed, a bounce changes it by exactly 2w/sigma_w².
+        weight = floor["weight"] * w
+        lanes[U + i] = lanes[WIND + i] + gust + 2 * w / floor["sigma_w"] ** 2
+        lanes[X + i] = x + floor["jump"]
+        x += floor["shift"]
+        lanes[V + i] = floor["kept"] * v + floor["gained"]
+        v = (v + lanes[V + i]) / 2
+        lanes[Y + i] = y + floor["spread"] * v + floor["spread_made"]
+        y += floor["below"] * v + floor["below_made"]
+    return x, y if sample_y is not None else state[3] * math.sqrt(max(y, 1e-12)), weight
+
+
+@compiled
+def _by_trajectory(found: NDArray[np.void], first: int, count: int) -> NDArray[np.void]:
+    """A counting sort, which keeps the touchdowns of each trajectory in their order."""
+    place = np.zeros(count + 1, np.int64)
+    for touchdown in found:
+        place[touchdown["trajectory"] - first + 1] += 1
+    for number in range(count):
+        place[number + 1] += place[number]
+    ordered = np.empty_like(found)
+    for touchdown in found:
+        ordered[place[touchdown["trajectory"] - first]] = touchdown
+        place[touchdown["trajectory"] - first] += 1
+    return ordered
+
+
+@compiled
+def trace(
+    state: tuple[float, float, float, float, float],
+    wind: float,
+    floors: NDArray[np.void],
+    reach: float,
+    ceiling: float,
+    sample_y: Literal[True] | None,
+    seed: uint64,
+    first: int,
+    stop: int,
+    found: NDArray[np.void],
+) -> int:
+    """Follow trajectories ``first`` to ``stop - 1`` until they pass ``reach`` or ``ceiling``.
+
+    ``wind`` is U at the sensor. Their touchdowns go into ``found``, in order of trajectory.
+    Returns how many there are; if that is more than ``found`` holds, it must be called again.
+    """
+    lanes = np.zeros(LANE_FLOATS, float32)
+    number = np.full(LANES, -1)
+    rung = np.zeros(LANES, np.int64)
+    born = np.zeros(LANES, np.int64)
+    haste = np.ones(LANES)
+    waiting, active, count, rounds = first, 0, 0, 0
+    while True:
+        for i in range(LANES):
+            if number[i] >= 0:
+                if lanes[Z + i] < lanes[BOTTOM + i]:
+                    x, y, weight = _reflect(
+                        lanes, i, floors[rung[i]], rung[i] == 0, state, sample_y
+                    )
+                    if count < len(found):
+                        touchdown = found[count]
+                        touchdown["trajectory"], touchdown["weight"] = number[i], weight
+                        touchdown["x"], touchdown["y"] = x, y
+                    count += 1
+                distance, z = abs(lanes[X + i]) * haste[i], lanes[Z + i]
+                if lanes[X + i] < reach and z < ceiling and rounds - born[i] < MAX_ROUNDS:
+                    while rung[i] + 1 < len(floors):
+                        above = floors[rung[i] + 1]
+                        if distance < above["distance"] or z <= float32(above["height"]):
+                            break
+                        rung[i] += 1
+                        lanes[BOTTOM + i] = above["height"]
+                    continue
+                number[i] = -1
+                active -= 1
+                lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf  # parked below its floor
+                lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
+            if waiting < stop:
+                key = seed + uint64(waiting) * uint64(0x9E3779B97F4A7C15)
+                _release(lanes, i, key, state, wind, sample_y)
+                number[i], rung[i], born[i] = waiting, 0, rounds
+                haste[i] = _haste(key)
+                waiting += 1
+                active += 1
+        if active == 0:
+            break
+        if state[1] < 0:
+            _advance(lanes, state, True, sample_y)
+        else:
+            _advance(lanes, state, None, sample_y)
+        rounds += 1
+    if count <= len(found):
+        ordered = _by_trajectory(found[:count], first, stop - first)
+        for index in range(count):
+            found[index] = ordered[index]
+    return count
+
+
+@compiled
+def first_touchdown(touchdowns: NDArray[np.void], trajectory: int) -> int:
+    """How many of the ordered ``touchdowns`` belong to earlier trajectories."""
+    low, high = 0, len(touchdowns)
+    while low < high:
+        middle = (low + high) // 2
+        if touchdowns[middle]["trajectory"] < trajectory:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -1,0 +1,89 @@
+"""A lattice of states, so that one period's trajectories serve others.
+
+A state is a weighted mixture of the (at most six) corners of the simplex around it. Each corner
+supplies its weight's share of the trajectories, so the mixture costs no more than the state
+itself. A corner's touchdowns are first stretched to the state's own plume, which removes most
+of the difference; mixing then cancels the first order of what is left.
+"""
+
+import math
+from typing import NamedTuple
+
+from flux.similarity import NEUTRAL_SIGMA_U, NEUTRAL_SIGMA_V, NEUTRAL_SIGMA_W
+from infer.bls.state import MIN_SIGMA_PRODUCT, State
+
+_PRODUCT = NEUTRAL_SIGMA_U * NEUTRAL_SIGMA_W
+_NEAR_NEUTRAL = 0.02
+"""The lattice is even in z/L inside this, and in its logarithm outside."""
+_SPACING = (0.25, 0.5, math.log(_PRODUCT / MIN_SIGMA_PRODUCT) / 3, 0.3, 0.2)
+"""Along each of ``_coordinates``. The third puts a node on the least possible sigma_u sigma_w."""
+
+
+class Corner(NamedTuple):
+    """A node's share of a state, and the factors that stretch its touchdowns to that state."""
+
+    node: State
+    share: float
+    stretch_x: float = 1.0
+    stretch_y: float = 1.0
+    gain: float = 1.0
+
+
+def corners(state: State, distance: float) -> list[Corner]:
+    """The mixture that stands for ``state`` out to ``distance``, by Kuhn's triangulation."""
+    position = [round(c / step, 9) for c, step in zip(_coordinates(state), _SPACING, strict=True)]
+    index = [math.floor(p) for p in position]
+    fractions = sorted(((p % 1, axis) for axis, p in enumerate(position)), reverse=True)
+    depth = _plume_depth(state, distance)
+    length, width, diffusivity = _plume_scales(state, depth)
+    found = []
+    above = 1.0
+    for fraction, axis in (*fractions, (0.0, 0)):
+        if above > fraction:
+            node = _node(index)
+            node_length, node_width, node_diffusivity = _plume_scales(node, depth)
+            stretch = length / node_length, width / node_width, node_diffusivity / diffusivity
+            found.append(Corner(node, above - fraction, *stretch))
+        above = fraction
+        index[axis] += 1
+    return found
+
+
+def _coordinates(state: State) -> tuple[float, ...]:
+    return (
+        math.log(-math.log(state.z0)),
+        math.asinh(state.zeta / _NEAR_NEUTRAL),
+        math.log(state.sigma_u * state.b_w / _PRODUCT),
+        math.log(state.sigma_v / NEUTRAL_SIGMA_V),
+        math.log(state.b_w / NEUTRAL_SIGMA_W),
+    )
+
+
+def _node(index: list[int]) -> State:
+    z0, zeta, product, sigma_v, sigma_w = (i * s for i, s in zip(index, _SPACING, strict=True))
+    b_w = NEUTRAL_SIGMA_W * math.exp(sigma_w)
+    return State(
+        z0=math.exp(-math.exp(z0)),
+        zeta=_NEAR_NEUTRAL * math.sinh(zeta),
+        sigma_u=_PRODUCT * math.exp(product) / b_w,
+        sigma_v=NEUTRAL_SIGMA_V * math.exp(sigma_v),
+        b_w=b_w,
+    )
+
+
+def _plume_depth(state: State, distance: float) -> float:
+    """About the height that governs a plume over ``distance``; at least the sensor's."""
+    depth = 1.0
+    while depth < distance and _plume_scales(state, depth)[0] < distance / 4:
+        depth *= 1.3
+    return depth
+
+
+def _plume_scales(state: State, depth: float) -> tuple[float, float, float]:
+    """A plume's length and width (Taylor 1921) once it is ``depth`` deep, and K there."""
+    diffusivity = state.diffusivity(depth)
+    time = depth**2 / diffusivity
+    memory = state.crosswind_time(depth)
+    lapse = 4 * time / memory
+    width = state.sigma_v * memory * math.sqrt(lapse + math.expm1(-lapse))
+    return state.wind(depth) * time, width, diffusivity
