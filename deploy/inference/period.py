@@ -8,7 +8,7 @@ from flux.surface_layer import SurfaceLayer
 Row = dict[str, str | float | int | bool | None]
 """A result under the public field names. A missing number is None, never NaN."""
 
-_PURE_GAS_PPM = 1e6
+PURE_GAS_PPM = 1e6
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Reading:
 
     @property
     def has_concentration(self) -> bool:
-        return self.conc_ppm is not None and abs(self.conc_ppm) <= _PURE_GAS_PPM
+        return self.conc_ppm is not None and abs(self.conc_ppm) <= PURE_GAS_PPM
 
 
 @dataclass(frozen=True)

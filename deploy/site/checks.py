@@ -22,6 +22,7 @@ def check_site(site: Site) -> None:
     _check_links(site)
     _check_heights(site)
     _check_background(site)
+    _check_inventory(site)
 
 
 def doubts(site: Site) -> Iterator[KeyProblem]:
@@ -102,6 +103,18 @@ def _check_background(site: Site) -> None:
     if site.background.method in ("upwind", "fit") and len(measuring) == len(site.sensors) == 1:
         problem = 'one sensor cannot tell background from plume; add another, or use "interpolate"'
         raise KeyProblem(problem, "background", "method")
+
+
+def _check_inventory(site: Site) -> None:
+    if site.inventory is None:
+        return
+    if site.gas.name != "CH4":
+        raise KeyProblem(f"its formula is for CH4, not {site.gas.name}; remove it", "inventory")
+    names = [source.name for source in site.sources]
+    for name in site.inventory.sources or ():
+        if name not in names:
+            problem = f"no source is named {name!r}; {suggestion(name, names)}"
+            raise KeyProblem(problem, "inventory", "sources")
 
 
 def _floor(site: Site) -> tuple[float, str]:

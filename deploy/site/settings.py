@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from deploy.site.section import Duration, KeyProblem, Name, Section, SitePath, one_of, suggestion
 from infer.gases import PRESSURE_RANGE_HPA, UNITS, Gas, to_ppm
-from infer.model import MODELS, ModelSettings
+from infer.model import MIN_TARGET_ERROR, MODELS, ModelSettings
 
 _DEFAULTS = ModelSettings()
 
@@ -95,11 +95,11 @@ class ModelSection(Section):
     """Which dispersion model runs, and how hard it works."""
 
     name: str = "bls"
-    target_error: float = Field(default=_DEFAULTS.target_error, ge=0.001, le=0.5)
+    target_error: float = Field(default=_DEFAULTS.target_error, ge=MIN_TARGET_ERROR, le=0.5)
     seed: int = Field(default=_DEFAULTS.seed, ge=0, lt=2**32)
     sigma_height_m: float = Field(default=2.0, gt=0)
     deposition_m_s: float = Field(default=_DEFAULTS.deposition_m_s, ge=0, le=1)
-    max_trajectories: int = Field(default=_DEFAULTS.max_trajectories, ge=1000, le=100_000_000)
+    max_trajectories: int | None = Field(default=None, ge=1000, le=100_000_000)
     cache_mb: float = Field(default=_DEFAULTS.cache_mb, ge=0)
     flow_file: SitePath | None = None
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 from pydantic import Field
 
 from deploy.site.instrument import Instrument
+from deploy.site.inventory import InventorySection
 from deploy.site.mqtt import MqttSection
 from deploy.site.places.projection import Projection
 from deploy.site.places.sensor import SensorSection, SiteSensor
@@ -35,8 +36,9 @@ class SiteFile(Section):
     instrument: tuple[Instrument, ...] = Field(default=(), max_length=MAX_INSTRUMENTS)
     background: BackgroundSection = BackgroundSection()
     model: ModelSection = ModelSection()
-    turbulence: TurbulenceSection = TurbulenceSection()
+    turbulence: TurbulenceSection = TurbulenceSection.model_validate({})
     mqtt: MqttSection | None = None
+    inventory: InventorySection | None = None
     archive: ArchiveSection = ArchiveSection()
     clock: ClockSection = ClockSection()
 
@@ -70,6 +72,7 @@ class Site:
     model: ModelSection
     turbulence: TurbulenceSection
     mqtt: MqttSection | None
+    inventory: InventorySection | None
     archive: ArchiveSection
     clock: ClockSection
 

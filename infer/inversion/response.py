@@ -87,8 +87,8 @@ def respond_with_turn(
     """Also run the model with the wind turned by its error, to the left and to the right."""
     response = respond(model, sensors, sources, layer)
     reached = response.per_g_s > 0
-    rows = np.flatnonzero(reached.any(axis=1))
-    if not rows.size:
+    rows = np.flatnonzero(reached.any(axis=1)).tolist()
+    if not rows:
         return response
     step_deg = errors.direction_error_deg(layer)
     ratios = np.ones((2, *reached.shape))

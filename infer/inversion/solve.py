@@ -71,7 +71,7 @@ class Problem:
     def sensor_covariance(self) -> Matrix:
         """Of the rises, from the instruments and from the background, whose air they share."""
         background = np.where(np.isnan(self.background_ppm), 0.0, self.background_se_ppm)
-        return np.diag(self.noise_ppm**2) + np.outer(background, background)
+        return np.asarray(np.diag(self.noise_ppm**2) + np.outer(background, background))
 
     def model_covariance(self, rates_g_s: Vector) -> Matrix:
         """Of the modelled rises, if the sources have these rates."""

@@ -1,0 +1,21 @@
+"""``downwind dispersion``: C/Q from a table of periods."""
+
+from deploy.cli.options import JobsOption, ModelOption, SiteArgument, TableArgument
+from deploy.tables.output import OutputOption, write_table
+
+
+def command(
+    site: SiteArgument,
+    table: TableArgument,
+    model: ModelOption = None,
+    jobs: JobsOption = None,
+    output: OutputOption = None,
+) -> None:
+    """C/Q from a table of weather: a row per period, sensor and source."""
+    from deploy.inference.cache import user_cache_dir
+    from deploy.inference.engine import Inference
+    from deploy.inference.tables.results import dispersion_table
+    from deploy.site.load import load_site
+
+    results = dispersion_table(Inference(load_site(site), user_cache_dir(), model, jobs), table)
+    write_table(results.rows, output, results.columns)

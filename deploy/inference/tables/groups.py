@@ -1,0 +1,83 @@
+"""Join the rows that share a time into one period with several readings."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from deploy.inference.period import Period, Reading
+from deploy.inference.tables.rows import Entry
+
+log = logging.getLogger(__name__)
+
+_AIR = ("air_temp_c", "pressure_hpa")
+_MAX_RIVALS = 20
+
+
+@dataclass
+class Group:
+    """The rows of one period. Its weather need be written in only one of them."""
+
+    entries: list[Entry] = field(default_factory=list)
+    _places: set[object] = field(default_factory=set)
+
+    def takes(self, entry: Entry) -> bool:
+        """Whether the row is of other sensors, in the same weather."""
+        if any(_place(reading) in self._places for reading in entry.period.readings):
+            return False
+        layers = (each.period.layer for each in self.entries if each.period.layer and not each.bad)
+        return entry.bad or entry.period.layer in (None, next(layers, entry.period.layer))
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self._places.update(map(_place, entry.period.readings))
+
+    def period(self) -> Period:
+        """Its readings are in the order of ``entries``. Its weather is from the soundest row."""
+        ranked = sorted(self.entries, key=lambda entry: (not entry.period.layer, not entry.valid))
+        periods = [entry.period for entry in ranked]
+        weather = ranked[0]
+        doubted = weather.period.layer is not None and not weather.valid
+        return replace(
+            weather.period,
+            readings=tuple(reading for entry in self.entries for reading in entry.period.readings),
+            flags=weather.flags if doubted else weather.period.flags,
+            valid=weather.period.valid and not doubted,
+            **{name: _first(periods, name) for name in _AIR},
+        )
+
+
+def group_by_period(entries: Sequence[Entry], path: Path) -> list[Group]:
+    """The periods, in the table's order. Rows of one time that disagree stay apart."""
+    groups: list[Group] = []
+    by_time: defaultdict[object, list[Group]] = defaultdict(list)
+    apart = []
+    for entry in entries:
+        rivals = by_time[entry.period.time] if entry.period.time else []
+        group = next((group for group in rivals[-_MAX_RIVALS:] if group.takes(entry)), None)
+        if group is None:
+            apart += [entry.row.line] if rivals else []
+            group = Group()
+            rivals.append(group)
+            groups.append(group)
+        group.add(entry)
+    if apart:
+        log.warning(
+            "%s, line %d: an earlier row has this time, with the same sensor or other weather; "
+            "such rows (%d) are solved apart, so that time has several results",
+            path,
+            apart[0],
+            len(apart),
+        )
+    return groups
+
+
+def _place(reading: Reading) -> object:
+    return reading.sensor, reading.position_m
+
+
+def _first(periods: Sequence[Period], name: str) -> Any:
+    values = (getattr(period, name) for period in periods)
+    return next((value for value in values if value is not None), None)

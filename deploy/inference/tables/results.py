@@ -1,0 +1,100 @@
+"""The tables that ``dispersion`` and ``infer`` give: results first, then the input's columns."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquire.errors import InputError
+from deploy.inference.backgrounds import Backgrounds
+from deploy.inference.engine import AREA_COLUMNS, EMISSION_NUMBERS, POINT_COLUMNS, Inference
+from deploy.inference.period import Period, Row
+from deploy.inference.tables.groups import Group, group_by_period
+from deploy.inference.tables.progress import counted
+from deploy.inference.tables.rows import Entry, read_entries
+from deploy.tables.periods import PeriodTable
+
+log = logging.getLogger(__name__)
+
+_REPLACED = ("time", "sensor", "background_ppm", "valid", "flags")
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """Rows for ``write_table``. A row lacks the keys for which it has no value."""
+
+    columns: tuple[str, ...]
+    rows: list[dict[str, object]]
+
+
+def dispersion_table(inference: Inference, path: Path) -> ResultTable:
+    """C/Q: a row for each row of the table, each of its sensors and each source."""
+    table, entries = read_entries(inference.site, path, for_q=False)
+    points = [source.is_point for source in inference.site.sources]
+    numbers = (() if all(points) else AREA_COLUMNS) + (POINT_COLUMNS if any(points) else ())
+    output = _Output(table, ("time", "sensor", "source", *numbers, "fetch_m", "valid", "flags"))
+    for entry in counted(entries, "rows"):
+        for rows in inference.dispersion(entry.period):
+            output.add(rows, [entry])
+    return output.finish()
+
+
+def emission_table(inference: Inference, path: Path, per_sensor: bool = False) -> ResultTable:
+    """Q: a row for each period and source of unknown strength, or for each sensor too."""
+    site = inference.site
+    table, entries = read_entries(site, path, for_q=True)
+    if not inference.sought:
+        raise InputError(f"{site.path}: every source is known; remove known_g_s from one")
+    groups = group_by_period(entries, path)
+    periods = Backgrounds(site).interpolate([group.period() for group in groups])
+    keys = ("time", "sensor", "source") if per_sensor else ("time", "source")
+    output = _Output(table, (*keys, *EMISSION_NUMBERS, "valid", "flags"))
+    for group, period in counted(list(zip(groups, periods, strict=True)), "periods"):
+        if per_sensor:
+            _add_per_sensor(output, inference, group, period)
+        else:
+            output.add(inference.emissions(period), group.entries)
+    return output.finish()
+
+
+def _add_per_sensor(output: "_Output", inference: Inference, group: Group, period: Period) -> None:
+    results = iter(inference.emissions_per_sensor(period))
+    for entry in group.entries:
+        if entry.period.readings:
+            output.add(next(results), [entry])
+        elif entry.bad or not period.readings:
+            output.add(inference.emissions(entry.period), [entry])
+
+
+class _Output:
+    """Results beside the cells of the rows that they came from, in the order of those rows."""
+
+    def __init__(self, table: PeriodTable, results: tuple[str, ...]) -> None:
+        self._results = results
+        self._passed = {
+            name: f"input_{name}" if name in results else name
+            for name in (*table.columns, *table.other_columns)
+            if name not in _REPLACED or name not in results
+        }
+        self._rows: list[tuple[int, dict[str, object]]] = []
+
+    def add(self, rows: Sequence[Row], entries: Sequence[Entry]) -> None:
+        """A cell passes through if the rows that fill it all agree."""
+        cells: list[Mapping[str, object]] = [{**e.row.values, **e.row.other} for e in entries]
+        passed = {}
+        for name, heading in self._passed.items():
+            values = {row[name] for row in cells} - {None, ""}
+            passed[heading] = values.pop() if len(values) == 1 else None
+        self._rows += [(entries[0].row.line, {**row, **passed}) for row in rows]
+
+    def finish(self) -> ResultTable:
+        rows = [row for _, row in sorted(self._rows, key=lambda numbered: numbered[0])]
+        flags = Counter(flag for row in rows for flag in str(row["flags"]).split(";") if flag)
+        log.info(
+            "%d of %d results are valid%s",
+            sum(row["valid"] is True for row in rows),
+            len(rows),
+            "; flags: " + ", ".join(f"{f} {n}" for f, n in flags.most_common(12)) if flags else "",
+        )
+        return ResultTable((*self._results, *self._passed.values()), rows)

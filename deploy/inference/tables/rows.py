@@ -1,0 +1,212 @@
+"""Each row of a user's table as a period, in the terms of the site."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from acquire.errors import InputError
+from deploy.inference.conditions import find_air
+from deploy.inference.period import PURE_GAS_PPM, Period, Reading
+from deploy.site.places.sensor import SiteSensor
+from deploy.site.section import suggestion
+from deploy.site.site import Site
+from deploy.tables.periods import PeriodRow, PeriodTable, read_periods
+from deploy.tables.reader import Column
+from flux.surface_layer import SurfaceLayer
+from infer.gases import PPM_PER_UNIT, UNITS, to_ppm
+
+log = logging.getLogger(__name__)
+
+_MAX_WARNINGS = 10
+_MORE_NAMES = (
+    "sigma_height_m",
+    "displacement_m",
+    *(f"{stem}_{unit}" for stem in ("conc", "background") for unit in UNITS if unit != "ppm"),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row, and the period that it alone describes. A ``bad`` row has been warned of."""
+
+    row: PeriodRow
+    period: Period
+    bad: bool
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return (*self.row.flags, "bad_row") if self.bad else self.row.flags
+
+    @property
+    def valid(self) -> bool:
+        return self.row.valid and not self.bad
+
+
+def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list[Entry]]:
+    """Read a table of periods. Only ``for_q`` does it need concentrations.
+
+    Raises:
+        InputError: the table as a whole does not fit the site, or lacks a column.
+    """
+    for table_name, found in (("source", site.sources), ("sensor", site.sensors)):
+        if not found:
+            raise InputError(f"{site.path}: there is no [[{table_name}]]; add one")
+    table = read_periods(
+        path,
+        required=["sensor"] if for_q and len(site.sensors) > 1 else [],
+        optional=["z0_m"] if site.z0_m else [],
+        more=[Column(name, required=False) for name in _MORE_NAMES],
+    )
+    if not table.rows:
+        raise InputError(f"{path} has a header but no rows; add a row for each period")
+    if for_q:
+        _check_columns_for_q(site, table)
+    _warn_of_overruled(site, table)
+    reader = _RowReader(site, table, for_q)
+    entries = [reader.entry(row) for row in table.rows]
+    reader.report()
+    return table, entries
+
+
+def _unit(table: PeriodTable, stem: str) -> str | None:
+    units = [unit for unit in UNITS if f"{stem}_{unit}" in table.columns]
+    if len(units) > 1:
+        raise InputError(f"{table.path} has {stem}_{units[0]} and {stem}_{units[1]}; keep one")
+    return units[0] if units else None
+
+
+def _check_columns_for_q(site: Site, table: PeriodTable) -> None:
+    unit = _unit(table, "conc")
+    others = ", ".join(f"conc_{unit}" for unit in UNITS[1:])
+    mends = {
+        "conc_ppm": (unit is None, f"add it, or one of {others}"),
+        "air_temp_c": (unit in PPM_PER_UNIT, "add it; it turns ppm into mass"),
+        "pressure_hpa": (
+            unit in PPM_PER_UNIT and site.pressure_hpa is None,
+            f"add it, or pressure_hpa to [site] in {site.path}",
+        ),
+        "background_ppm": (
+            not site.background.is_given and _unit(table, "background") is None,
+            f"add it, or a [background] to {site.path}",
+        ),
+    }
+    for name, (needed, mend) in mends.items():
+        if needed and name not in table.columns:
+            raise InputError(f"{table.path}: there is no column {name}; {mend}")
+
+
+def _warn_of_overruled(site: Site, table: PeriodTable) -> None:
+    for name, fixed in (("z0_m", site.z0_m), ("displacement_m", site.displacement_m)):
+        given = {row.number(name) for row in table.rows} - {None}
+        if fixed is not None and any(not math.isclose(value or 0, fixed) for value in given):
+            log.warning("%s: its %s is not used; [site] has %g", table.path, name, fixed)
+
+
+class _RowReader:
+    def __init__(self, site: Site, table: PeriodTable, for_q: bool) -> None:
+        self._site, self._table, self._for_q = site, table, for_q
+        self._sensors = {sensor.name.lower(): sensor for sensor in site.sensors}
+        self._units = {stem: _unit(table, stem) for stem in ("conc", "background") if for_q}
+        self._problems: dict[int, str] = {}
+        self._unplaced = 0
+
+    def entry(self, row: PeriodRow) -> Entry:
+        layer, readings = self._layer(row), self._readings(row)
+        if row.time() is None:
+            self._problems.setdefault(row.line, "column time is empty; write the period's end")
+        period = Period(
+            time=row.time(),
+            layer=layer,
+            air_temp_c=row.number("air_temp_c"),
+            pressure_hpa=row.number("pressure_hpa"),
+            ustar_se_m_s=row.number("ustar_se_m_s"),
+            heat_flux_se_k_m_s=row.number("heat_flux_se_k_m_s"),
+        )
+        entry = Entry(row, period, bad=row.problem is not None or row.line in self._problems)
+        if not readings:
+            return replace(entry, period=replace(period, flags=entry.flags, valid=entry.valid))
+        judged = tuple(replace(each, flags=entry.flags, valid=entry.valid) for each in readings)
+        return replace(entry, period=replace(period, readings=judged))
+
+    def report(self) -> None:
+        """Warn of the bad rows; refuse the table if most of its rows are not of this site."""
+        rows = self._table.rows
+        lines = [row.line for row in rows if row.line in self._problems and not row.problem]
+        messages = [f"{self._table.path}, line {line}: {self._problems[line]}" for line in lines]
+        if messages and 2 * self._unplaced > len(rows):
+            raise InputError(messages[0])
+        for message in messages[:_MAX_WARNINGS]:
+            log.warning("%s", message)
+        if len(messages) > _MAX_WARNINGS:
+            log.warning("%s: %d more bad rows", self._table.path, len(messages) - _MAX_WARNINGS)
+
+    def _layer(self, row: PeriodRow) -> SurfaceLayer | None:
+        site = self._site
+        ustar, obukhov = row.number("ustar_m_s"), row.number("obukhov_m")
+        z0, direction = site.z0_m or row.number("z0_m"), row.number("wind_dir_deg")
+        if ustar is None or obukhov is None or z0 is None or direction is None:
+            return None
+        try:
+            return SurfaceLayer(
+                ustar_m_s=ustar,
+                obukhov_m=obukhov,
+                z0_m=z0,
+                wind_dir_deg=direction % 360,
+                sigma_u_m_s=row.number("sigma_u_m_s"),
+                sigma_v_m_s=row.number("sigma_v_m_s"),
+                sigma_w_m_s=row.number("sigma_w_m_s"),
+                sigma_height_m=row.number("sigma_height_m") or site.model.sigma_height_m,
+                displacement_m=site.displacement_m,
+            )
+        except ValueError as error:
+            self._problems[row.line] = str(error)
+            return None
+
+    def _readings(self, row: PeriodRow) -> list[Reading]:
+        conc_ppm, background_ppm = self._ppm(row, "conc"), self._ppm(row, "background")
+        name = row.text("sensor")
+        if name is None and self._for_q and len(self._sensors) > 1:
+            if conc_ppm is not None:
+                self._misplaced(row, "column sensor is empty; say which one read this")
+            return []
+        if name is not None and name.lower() not in self._sensors:
+            mend = suggestion(name, (sensor.name for sensor in self._site.sensors))
+            self._misplaced(row, f"column sensor: the site has no sensor {name[:80]!r}; {mend}")
+            return [Reading(name, conc_ppm)]
+        return [
+            Reading(sensor.name, conc_ppm, background_ppm, position_m=self._position(row, sensor))
+            for sensor in ([self._sensors[name.lower()]] if name else self._site.sensors)
+        ]
+
+    def _position(self, row: PeriodRow, sensor: SiteSensor) -> tuple[float, float] | None:
+        x_m, y_m = row.number("x_m"), row.number("y_m")
+        if x_m is None and y_m is None and sensor.geometry is not None:
+            return None
+        if sensor.geometry is not None and not sensor.geometry.is_point:
+            if row.text("sensor") or len(self._sensors) == 1:
+                self._misplaced(
+                    row, f"x_m and y_m cannot move the path {sensor.name!r}; clear them"
+                )
+            return None
+        if x_m is None or y_m is None:
+            if row.text("sensor") or len(self._sensors) == 1:
+                self._misplaced(row, f"give both x_m and y_m, to say where {sensor.name!r} was")
+            return None
+        return x_m, y_m
+
+    def _misplaced(self, row: PeriodRow, problem: str) -> None:
+        self._problems[row.line] = problem
+        self._unplaced += 1
+
+    def _ppm(self, row: PeriodRow, stem: str) -> float | None:
+        unit = self._units.get(stem)
+        value = row.number(f"{stem}_{unit}") if unit else None
+        if unit is None or value is None:
+            return None
+        air = find_air(self._site, row.number("air_temp_c"), row.number("pressure_hpa"))
+        ppm = to_ppm(value, unit, air.g_m3_per_ppm)
+        if abs(ppm) > PURE_GAS_PPM:
+            self._problems[row.line] = f"{stem}_{unit} is more than the pure gas; check its unit"
+            return None
+        return ppm
