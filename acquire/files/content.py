@@ -11,6 +11,8 @@ from typing import cast
 from acquire.errors import InputError
 
 PIECE_BYTES = 1 << 21
+FIRST_PIECE_BYTES = 1 << 16
+"""Small, so that a look at how a file begins is cheap."""
 MAX_UNPACKED_BYTES = 32 << 30
 MAX_PACKING_RATIO = 200
 """Measurements pack at about 4 to 1, a column of missing values at 30 to 1."""
@@ -95,6 +97,7 @@ def _unpacked(path: Path, file: BufferedReader, member_suffix: str) -> Iterator[
     elif start.startswith(_ZIP):
         yield from _member(path, file, member_suffix)
     else:
+        yield file.read(FIRST_PIECE_BYTES)
         while piece := file.read(PIECE_BYTES):
             yield piece
 
@@ -127,9 +130,9 @@ def _limited(path: Path, stream: BufferedIOBase) -> Iterator[bytes]:
     """Pieces of an unpacking stream. ``read1`` keeps what came before a cut; ``read`` drops it."""
     total, piece = 0, bytearray()
     try:
-        while part := stream.read1(PIECE_BYTES):
+        while part := stream.read1(size := PIECE_BYTES if total else FIRST_PIECE_BYTES):
             piece += part
-            if len(piece) >= PIECE_BYTES:
+            if len(piece) >= size:
                 total += len(piece)
                 check_packing(path, total)
                 yield bytes(piece)

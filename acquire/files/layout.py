@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from acquire.files.cells.names import trimmed
 from acquire.files.cells.numbers import is_missing, is_number
@@ -17,6 +18,7 @@ HEAD_LINES = 200
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _MAX_UNIT_ROWS = 3
+_SAMPLE_LINES = 8
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ def is_comment(cells: Sequence[str]) -> bool:
     return bool(cells) and cells[0].startswith(("#", "//")) and not is_missing(cells[0])
 
 
+@lru_cache(maxsize=2048)
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a time, which a column's name or unit is not."""
     return is_number(cell) or is_time(cell)
@@ -63,12 +66,12 @@ def find_separator(lines: Sequence[str]) -> str:
     scores = {
         separator: sum(
             len(cell.replace(" ", ""))
-            for line in sample[-12:]
+            for line in sample[-_SAMPLE_LINES:]
             for cell in split(line, separator)
             if is_value(cell)
         )
         for separator in (*_SEPARATORS, BLANKS)
-        if separator == BLANKS or any(separator in line for line in sample[-12:])
+        if separator == BLANKS or any(separator in line for line in sample[-_SAMPLE_LINES:])
     }
     blanks = scores.pop(BLANKS)
     if not scores or blanks > 1.5 * max(scores.values()):

@@ -3,12 +3,12 @@
 import codecs
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 
 from acquire.errors import InputError
-from acquire.files.content import join_within, pieces
+from acquire.files.content import FIRST_PIECE_BYTES, join_within, pieces
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _WIDE_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-
 }
 _DOS_END_OF_FILE = b"\x1a"
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_LINE_END = re.compile(rb"\r*\n|\r")
+_LINE_END = re.compile(rb"\r{1,2}\n|\r")
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -35,14 +35,29 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return join_within(line_chunks(path), path, max_bytes).decode()
 
 
-def line_chunks(path: Path, content: Iterator[bytes] | None = None) -> Iterator[bytes]:
+def line_chunks(
+    path: Path, content: Iterator[bytes] | None = None, warn: Callable[[str], None] = log.warning
+) -> Iterator[bytes]:
     """A text file as UTF-8, in chunks of whole lines that end in LF.
 
     Only the last chunk can lack its LF; it then holds that one unfinished line. ``content`` is
     the file's `pieces`, for a caller that has already opened it.
     """
-    rest, warned = b"", False
-    for piece in _narrow(path, pieces(path) if content is None else content):
+    has_warned = False
+    for lines in _whole_lines(path, pieces(path) if content is None else content):
+        if not lines.isascii():
+            lines = lines.replace(codecs.BOM_UTF8, b"")  # joined files have one in the middle, too
+            if not _is_utf8(lines):
+                lines = _from_windows(lines)
+                if not has_warned:
+                    warn(f"{path} is not UTF-8 and was read as Windows-1252; save it as UTF-8")
+                has_warned = True
+        yield lines
+
+
+def _whole_lines(path: Path, content: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for piece in _narrow(path, content):
         text = rest + piece
         # A CR at the very end may be the first half of a CR LF.
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text.rstrip(b"\r")))) + 1
@@ -50,10 +65,9 @@ def line_chunks(path: Path, content: Iterator[bytes] | None = None) -> Iterator[
         if len(rest) > MAX_LINE_BYTES:
             rest = _without_padding(path, rest)
         if lines:
-            lines, warned = _as_utf8(path, _with_plain_ends(lines), warned)
-            yield lines
+            yield _with_plain_ends(lines)
     if rest := rest.rstrip(b"\0\xff" + _DOS_END_OF_FILE):
-        yield _as_utf8(path, _with_plain_ends(rest), warned)[0]
+        yield _with_plain_ends(rest)
 
 
 def _without_padding(path: Path, line: bytes) -> bytes:
@@ -97,26 +111,19 @@ def _wide_encoding(start: bytes) -> str | None:
 def _with_plain_ends(lines: bytes) -> bytes:
     if b"\r" not in lines:
         return lines
-    plain = lines.replace(b"\r\n", b"\n")
-    return _LINE_END.sub(b"\n", lines) if b"\r" in plain else plain
+    plain = lines.replace(b"\r", b"")  # several times quicker than replacing the pairs
+    start = lines[:FIRST_PIECE_BYTES].removesuffix(b"\r")
+    are_pairs = start.count(b"\r") == start.count(b"\r\n")
+    if are_pairs and len(lines) - len(plain) == plain.count(b"\n") and lines.endswith(b"\n"):
+        return plain
+    return _LINE_END.sub(b"\n", lines)
 
 
-def _as_utf8(path: Path, lines: bytes, warned: bool) -> tuple[bytes, bool]:
-    """Lines that are not UTF-8 are taken as Windows-1252, which is said once for each file."""
-    if lines.isascii():
-        return lines, warned
-    lines = lines.replace(codecs.BOM_UTF8, b"")  # joined files have one in the middle, too
-    if _is_utf8(lines):
-        return lines, warned
-    if not warned:
-        log.warning(
-            "%s is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8",
-            path,
-        )
+def _from_windows(lines: bytes) -> bytes:
     return b"\n".join(
         line if _is_utf8(line) else line.decode("cp1252", errors="replace").encode()
         for line in lines.split(b"\n")
-    ), True
+    )
 
 
 def _is_utf8(text: bytes) -> bool:

@@ -1,0 +1,1 @@
+"""The containers that loggers write: delimited text, and Campbell's binary tables."""

@@ -1,0 +1,35 @@
+"""What every format of logger file gives: named columns, read in batches."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from acquire.samples import Floats
+
+CAMPBELL_EPOCH_S = 631_152_000
+"""1990-01-01, from which Campbell's loggers count."""
+
+
+class Batch(NamedTuple):
+    """Some successive rows.
+
+    Attributes:
+        time_s: seconds since 1970 on the logger's clock; None if the file holds no times.
+        is_utc: whether the file says that its clock is UTC.
+        values: the columns that were asked for, by position.
+    """
+
+    time_s: Floats | None
+    is_utc: bool
+    values: Mapping[int, Floats]
+
+
+class LoggerFile(Protocol):
+    """An open file. One with no header has an empty name for each column."""
+
+    path: Path
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+
+    def batches(self, wanted: Collection[int], hexadecimal: int | None = None) -> Iterator[Batch]:
+        """Read the wanted columns, once. One of them may be written in ``hexadecimal``."""

@@ -1,0 +1,143 @@
+"""Which column holds a quantity, and in what unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from acquire.errors import InputError
+from acquire.files.cells.names import listed, plain_name, position_of
+from acquire.files.cells.numbers import MISSING_NUMBERS
+from acquire.files.formats.logger import LoggerFile
+from acquire.files.settings import FileSettings
+from acquire.samples import Floats
+
+Names = Sequence[str]
+"""Patterns for a quantity's name, without its unit, as `plain_name` spells it: the best first."""
+
+_SPELLINGS = {
+    "m/s": "m_s ms m_s_1 ms_1 mps m_sec m_1s_1 m_per_s meters_second meters_sec metres_second sos",
+    "cm/s": "cm_s cms cm_s_1 cm_sec",
+    "mm/s": "mm_s mms mm_s_1 mm_sec",
+    "km/h": "km_h kmh kph km_hr km_h_1",
+    "knots": "knots knot kn kt kts",
+    "mph": "mph miles_hour",
+    "ft/s": "ft_s fps",
+    "°C": "c degc deg_c celsius degree_c degrees_c degrees_celsius oc",
+    "K": "k degk deg_k kelvin",
+    "°F": "f degf deg_f fahrenheit",
+    "hPa": "hpa mbar mb millibar",
+    "kPa": "kpa",
+    "Pa": "pa",
+    "ppm": "ppm ppmv umol_mol μmol_mol umol_mol_1 μmol_mol_1",
+    "ppb": "ppb ppbv nmol_mol nmol_mol_1",
+    "density": "mmol_m3 mmol_m_3 mmolm_3 mg_m3 mg_m_3 g_m3 g_m_3 ug_m3 μg_m3 ug_m_3 μg_m_3",
+    "degrees": "deg degree degrees",
+    "volts": "v mv volt volts millivolts",
+}
+UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d,()\[\]][^()\[\]]*)[)\]]")
+_NEVER_A_SUFFIX = ("v", "sos", "volt", "volts")  # as in wind_v
+
+
+@dataclass(frozen=True)
+class Found:
+    """A quantity's column. ``unit`` is one of the values of `UNITS`, or None if it is not known."""
+
+    at: int
+    name: str
+    stem: str
+    unit: str | None
+    sign: float = 1.0
+
+    def values(self, columns: Mapping[int, Floats]) -> Floats:
+        """Its values in a batch, with NaN for infinities and for the usual stand-ins."""
+        values = columns[self.at]
+        suspects = np.flatnonzero(~(np.abs(values) < 6000))
+        values = values * self.sign
+        raw = columns[self.at][suspects].astype(np.float32, casting="unsafe")
+        values[suspects[np.isinf(raw) | np.isin(raw, np.float32(MISSING_NUMBERS))]] = np.nan
+        return values
+
+
+@lru_cache(maxsize=4096)
+def stem_and_unit(name: str) -> tuple[str, str | None]:
+    """``T_degC`` and ``T (°C)`` both give ``("t", "°C")``."""
+    if bracketed := _BRACKETED.fullmatch(name):
+        return plain_name(bracketed[1]), UNITS.get(plain_name(bracketed[2]))
+    words = plain_name(name).split("_")
+    for cut in range(1, len(words)):
+        suffix = "_".join(words[cut:])
+        if suffix in UNITS and suffix not in _NEVER_A_SUFFIX:
+            return "_".join(words[:cut]), UNITS[suffix]
+    return "_".join(words), None
+
+
+def is_among(name: str, quantities: Mapping[str, Names]) -> bool:
+    """Whether this could name one of the quantities."""
+    stem, _ = stem_and_unit(name)
+    return any(re.fullmatch(pattern, stem) for names in quantities.values() for pattern in names)
+
+
+def find(file: LoggerFile, settings: FileSettings, key: str, names: Names) -> Found | None:
+    """The column that the user gave for ``key``, or else the one with the best of the names."""
+    if key in settings.columns:
+        return _given(file, key, settings.columns[key])
+    stems = [stem_and_unit(name)[0] for name in file.names]
+    for pattern in names:
+        matches = [at for at, stem in enumerate(stems) if re.fullmatch(pattern, stem)]
+        if len(matches) > 1:
+            choices = " or ".join(file.names[at] for at in matches)
+            raise InputError(f"{file.path}: {key} could be {choices}; {how_to_name(key)}")
+        if matches:
+            return _found(file, matches[0])
+    return None
+
+
+def require(file: LoggerFile, found: Mapping[str, Found], keys: Sequence[str]) -> None:
+    """Refuse a file that lacks one of these quantities, or that has two in the same column."""
+    if missing := [key for key in keys if key not in found]:
+        raise InputError(
+            f"{file.path}: no column was recognised as {', '.join(missing)}; "
+            f"{how_to_name(*missing)}; {listed(file.names)}"
+        )
+    places = [column.at for column in found.values()]
+    if shared := [key for key, column in found.items() if places.count(column.at) > 1]:
+        raise InputError(
+            f"{file.path}: {' and '.join(shared)} are the same column; {how_to_name(*shared)}"
+        )
+
+
+def find_all(
+    file: LoggerFile, settings: FileSettings, quantities: Mapping[str, Names]
+) -> dict[str, Found]:
+    """The columns of those quantities that the file has."""
+    found = {key: find(file, settings, key, names) for key, names in quantities.items()}
+    return {key: column for key, column in found.items() if column}
+
+
+def how_to_name(*keys: str) -> str:
+    example = ",".join(f"{key}=NAME" for key in keys)
+    return f"say which with --columns {example} (or the instrument's columns)"
+
+
+def summary(found: Mapping[str, Found]) -> str:
+    """What was read as what, for the user to check."""
+    return "read " + ", ".join(f"{key}={column.name}" for key, column in found.items())
+
+
+def _given(file: LoggerFile, key: str, text: str) -> Found:
+    name, colon, ending = text.rpartition(":")
+    unit = UNITS.get(plain_name(ending)) if colon and text not in file.names else None
+    text = name if unit else text
+    is_reversed = text.startswith("-") and text not in file.names
+    at = position_of(file.path, file.names, key, text[is_reversed:])
+    return _found(file, at, unit, -1.0 if is_reversed else 1.0)
+
+
+def _found(file: LoggerFile, at: int, unit: str | None = None, sign: float = 1.0) -> Found:
+    stem, named_unit = stem_and_unit(file.names[at])
+    unit = unit or UNITS.get(plain_name(file.units[at])) or named_unit
+    return Found(at, file.names[at] or str(at + 1), stem, unit, sign)

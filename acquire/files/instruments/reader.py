@@ -1,0 +1,109 @@
+"""What the readers of every kind of instrument share: opening a file, and its times in UTC."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from acquire.errors import InputError
+from acquire.files.content import pieces
+from acquire.files.formats.delimited import DelimitedFile
+from acquire.files.formats.logger import Batch, LoggerFile
+from acquire.files.formats.tob import TobFile
+from acquire.files.notes import Notes
+from acquire.files.settings import FileSettings
+from acquire.files.timing.counted import start_and_rate
+from acquire.files.timing.zone import LocalClock
+from acquire.samples import Block, Floats
+
+_TAKEN_AS_UTC = "its times state no zone and were taken as UTC (if not, set --timezone or timezone)"
+
+
+@dataclass(frozen=True)
+class Reader(ABC):
+    """Reads the files of one instrument into the columns that its driver gives. It pickles."""
+
+    settings: FileSettings
+
+    @abstractmethod
+    def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
+        """The file's samples in its own order, timed in UTC.
+
+        Raises:
+            InputError: the file, or the rest of it, cannot be read.
+        """
+
+    def _open(self, path: Path, notes: Notes, is_known: Callable[[str], bool]) -> LoggerFile:
+        content = pieces(path)
+        first = next(content, b"")
+        if not first.strip(b"\0\xff \t\r\n"):
+            raise InputError(f"{path} is empty; copy it again, or leave it out")
+        if first.startswith((b'"TOB1"', b'"TOB3"')):
+            return TobFile(path, chain([first], content), notes)
+        if first.startswith(b'"TOB2"'):
+            raise InputError(f"{path} is TOB2; convert it to TOA5 with Campbell's CardConvert")
+        return DelimitedFile(path, chain([first], content), self.settings, notes, is_known)
+
+    def _timed(
+        self,
+        file: LoggerFile,
+        notes: Notes,
+        wanted: Collection[int],
+        hexadecimal: int | None = None,
+    ) -> Iterator[tuple[Floats, Mapping[int, Floats]]]:
+        """The wanted columns with their times in UTC, which are counted if the file has none."""
+        clock = Clock(file.path, self.settings, notes)
+        for batch in file.batches(wanted, hexadecimal):
+            if batch.time_s is None:
+                rows = len(batch.values[min(wanted)])
+                yield clock.counted(rows, lambda: self._count(file, wanted)), batch.values
+            else:
+                yield clock.stamped(batch)
+
+    def _count(self, file: LoggerFile, wanted: Collection[int]) -> int:
+        again = self._open(file.path, Notes(quiet=True), set(file.names).__contains__)
+        return sum(len(batch.values[min(wanted)]) for batch in again.batches(wanted))
+
+
+class Clock:
+    """The times of one file, in UTC and with the stated offset added."""
+
+    def __init__(self, path: Path, settings: FileSettings, notes: Notes) -> None:
+        self._path, self._settings, self._notes = path, settings, notes
+        self._local = LocalClock(path, settings.zone or UTC)
+        self._start_and_rate: tuple[float, float] | None = None
+        self._rows = 0
+
+    def stamped(self, batch: Batch) -> tuple[Floats, Mapping[int, Floats]]:
+        """A batch's times and values, without the rows whose time cannot be told."""
+        assert batch.time_s is not None
+        time_s, values = batch.time_s, batch.values
+        if batch.is_utc and self._settings.zone not in (None, UTC):
+            self._notes.assume(self._path, "its times are known in UTC, so no zone was applied")
+        if not batch.is_utc and len(time_s):
+            if self._settings.zone is None:
+                self._notes.assume(self._path, _TAKEN_AS_UTC)
+            time_s = self._local.to_utc(time_s)
+        if (unknown := np.isnan(time_s)).any():
+            self._notes.warn(
+                f"{self._path}: {np.count_nonzero(unknown)} rows are in the hour that clocks in "
+                f"{self._settings.zone} repeat, and were left out; give this file's UTC offset"
+            )
+            time_s, values = time_s[~unknown], {at: v[~unknown] for at, v in values.items()}
+        return time_s + self._settings.clock_offset_s, values
+
+    def counted(self, rows: int, count_all: Callable[[], int]) -> Floats:
+        """The times of the next rows of a file that holds none."""
+        settings = self._settings
+        if self._start_and_rate is None:
+            self._start_and_rate = start_and_rate(self._path, settings, self._notes, count_all)
+            if settings.zone is None and not (settings.start and settings.start.tzinfo):
+                self._notes.assume(self._path, _TAKEN_AS_UTC)
+        start_s, rate_hz = self._start_and_rate
+        self._rows += rows
+        time_s = start_s + np.arange(self._rows - rows, self._rows) / rate_hz
+        return np.round(time_s * 1e6) / 1e6 + settings.clock_offset_s

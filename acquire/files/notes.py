@@ -1,0 +1,57 @@
+"""What a reader assumed or left out, gathered so that a thousand files say it once."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+_MAX_LOGGED_WARNINGS = 50
+
+
+@dataclass
+class Notes:
+    """Messages for the user. A worker process keeps them ``quiet``, to be `merge`d and logged."""
+
+    quiet: bool = False
+    assumptions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def assume(self, path: Path | str, assumption: str) -> None:
+        """Say how something was taken, unless that was said of an earlier file."""
+        if assumption not in self.assumptions:
+            self.assumptions[assumption] = str(path)
+            if not self.quiet:
+                log.info("%s: %s", path, assumption)
+
+    def warn(self, message: str) -> None:
+        """Say that something was left out, or is doubtful."""
+        self.warnings.append(message)
+        if not self.quiet and len(self.warnings) <= _MAX_LOGGED_WARNINGS:
+            log.warning("%s", message)
+        elif not self.quiet and len(self.warnings) == _MAX_LOGGED_WARNINGS + 1:
+            log.warning("there are more warnings like these, which are not shown")
+
+    def merge(self, other: "Notes") -> None:
+        for assumption, path in other.assumptions.items():
+            self.assume(path, assumption)
+        for message in other.warnings:
+            self.warn(message)
+
+
+@dataclass
+class Damage:
+    """The lines of one file that could not be read, to be reported together."""
+
+    path: Path
+    count: int = 0
+    first: str = ""
+
+    def add(self, line: int, cause: str) -> None:
+        self.count += 1
+        self.first = self.first or f"{self.path}, line {line}: {cause}"
+
+    def report(self, notes: Notes) -> None:
+        if self.count:
+            more = f" with {self.count - 1} more that cannot be read" if self.count > 1 else ""
+            notes.warn(f"{self.first} (the line was left out{more})")

@@ -1,0 +1,125 @@
+"""All the files of one instrument, as one series of samples in the order of time."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from acquire.errors import InputError
+from acquire.files.instruments.reader import Reader
+from acquire.files.notes import Notes
+from acquire.files.timing.order import Sorter
+from acquire.samples import Block
+
+_NOT_DATA_NAMES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
+_NOT_DATA_SUFFIXES = (".toml", ".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".geojson")
+_NOT_DATA_SUFFIXES_OF_LOGGERS = (".metadata", ".status", ".cr1", ".cr1x", ".cr3", ".cr6", ".tdf")
+
+
+class Series:
+    """Iterate over it, once, for blocks of samples. Its memory does not grow with the files.
+
+    A file that cannot be read is reported and the rest go on; what it gave before its fault is
+    kept. If no file gives a sample, iteration raises the first fault as an `InputError`.
+
+    Attributes:
+        failed: for each such file, the message.
+    """
+
+    def __init__(self, paths: Iterable[Path], reader: Reader, notes: Notes | None = None) -> None:
+        self._paths, self._reader, self._notes = expand(paths), reader, notes or Notes()
+        self.failed: dict[Path, str] = {}
+
+    def __iter__(self) -> Iterator[Block]:
+        check_start(self._paths, self._reader)
+        starts = {}
+        for path in self._paths if len(self._paths) > 1 else ():
+            try:
+                starts[path] = first_time_s(path, self._reader)
+            except InputError:
+                starts[path] = np.inf  # it is reported when its turn comes
+        paths = sorted(self._paths, key=lambda path: starts.get(path, 0))
+        yield from read_in_order(paths, self._reader, self._notes, self.failed, must_give=True)
+
+
+def read_in_order(
+    paths: Sequence[Path],
+    reader: Reader,
+    notes: Notes,
+    failed: dict[Path, str],
+    must_give: bool = False,
+) -> Iterator[Block]:
+    """The samples of files that are in the order of their starts. Faults go into ``failed``."""
+    sorter, has_samples = Sorter(notes), False
+    for path in paths:
+        rows = 0
+        try:
+            for block in reader.blocks(path, notes):
+                rows += len(block)
+                has_samples |= rows > 0
+                yield from sorter.add(block, path)
+            if not rows:
+                raise InputError(f"{path} holds no samples; copy it again, or leave it out")
+        except InputError as error:
+            failed[path] = f"{error} (its first {rows} rows were used)" if rows else str(error)
+    if must_give and failed and not has_samples:
+        more = f" ({len(failed) - 1} more files cannot be read)" if len(failed) > 1 else ""
+        raise InputError(next(iter(failed.values())) + more)
+    for message in failed.values():
+        notes.warn(message)
+    yield from sorter.finish()
+
+
+def first_time_s(path: Path, reader: Reader) -> float:
+    """About when a file begins, from its first rows alone. One wrong stamp does not move it."""
+    for block in reader.blocks(path, Notes(quiet=True)):
+        if len(block):
+            return float(np.median(block.time_s[:5]))
+    raise InputError(f"{path} holds no samples; copy it again, or leave it out")
+
+
+def check_start(paths: Sequence[Path], reader: Reader) -> None:
+    """Refuse one start for several files, which would lay them on top of each other."""
+    if len(paths) > 1 and reader.settings.start and not reader.settings.name_format:
+        raise InputError(
+            f"one start cannot time {len(paths)} files; leave it out to use the times in their "
+            "names, or describe those with --name-format (the instrument's name_format)"
+        )
+
+
+def expand(paths: Iterable[Path]) -> list[Path]:
+    """The files named and those in the folders named, each once, without hidden ones and notes."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        inside = sorted(_walk(path)) if path.is_dir() else _matches(path)
+        if not inside:
+            what = "holds no files of data" if path.is_dir() else "does not exist"
+            raise InputError(f"{path} {what}; check the name")
+        for file in inside:
+            found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def _matches(path: Path) -> list[Path]:
+    """The file, or those that match a pattern which the shell, as on Windows, did not expand."""
+    if path.exists():
+        return [path]
+    root = Path(path.anchor)
+    return sorted(file for file in root.glob(str(path.relative_to(root))) if file.is_file())
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = filter(_may_be_data, folders)
+        files = (Path(parent, name) for name in names if _may_be_data(name))
+        yield from (file for file in files if file.is_file())
+
+
+def _may_be_data(name: str) -> bool:
+    name = name.lower()
+    return not (
+        name.startswith((".", "~$", "$", "readme", "license"))
+        or name in _NOT_DATA_NAMES
+        or name.endswith(_NOT_DATA_SUFFIXES + _NOT_DATA_SUFFIXES_OF_LOGGERS)
+    )

@@ -1,0 +1,1 @@
+"""A campaign of logger files, through the station's pipeline, into a set of results."""
