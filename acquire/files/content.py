@@ -18,6 +18,7 @@ MAX_PACKING_RATIO = 200
 """Measurements pack at about 4 to 1, a column of missing values at 30 to 1."""
 
 _RATIO_APPLIES_FROM_BYTES = 16 << 20
+_DATA_SUFFIX = ".data"
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"BZh9": "a bzip2 archive; unpack it, or pack it with gzip",
@@ -35,7 +36,7 @@ class CutShortError(InputError):
     """A packed file ends early. What was given before this error is sound."""
 
 
-def pieces(path: Path, member_suffix: str = ".data") -> Iterator[bytes]:
+def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
     """The content of a file: unpacked if it is gzip, or a zip of one file, whatever its name.
 
     Of a zip with several members, such as a LI-COR .ghg, the one with ``member_suffix`` is read.
@@ -111,14 +112,16 @@ def _member(path: Path, file: BufferedIOBase, suffix: str) -> Iterator[bytes]:
             for member in archive.infolist()
             if not member.is_dir() and not member.filename.startswith("__MACOSX/")
         ]
-        if len(members) > 1:
+        if len(members) > 1 or suffix != _DATA_SUFFIX:
             members = [
                 member
                 for member in members
                 if member.filename.lower().endswith(suffix) and "-biomet" not in member.filename
             ]
         if len(members) != 1:
-            raise InputError(f"{path} is a zip archive, but not of one data file; unpack it")
+            raise InputError(
+                f"{path} is a zip archive, but not of one {suffix[1:]} file; unpack it"
+            )
         if members[0].flag_bits & 1:
             raise InputError(f"{path} is locked with a password; unpack it")
         check_packing(path, members[0].file_size)

@@ -39,7 +39,12 @@ _SPELLINGS = {
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d,()\[\]][^()\[\]]*)[)\]]")
+_ABSURD = 1e12
 _NEVER_A_SUFFIX = ("v", "sos", "volt", "volts")  # as in wind_v
+
+
+class OtherKindError(InputError):
+    """A file has nothing of this kind of instrument. It may be another's."""
 
 
 @dataclass(frozen=True)
@@ -50,15 +55,17 @@ class Found:
     name: str
     stem: str
     unit: str | None
-    sign: float = 1.0
+    gain: float = 1.0
+    offset: float = 0.0
 
     def values(self, columns: Mapping[int, Floats]) -> Floats:
         """Its values in a batch, with NaN for infinities and for the usual stand-ins."""
         values = columns[self.at]
         suspects = np.flatnonzero(~(np.abs(values) < 6000))
-        values = values * self.sign
-        raw = columns[self.at][suspects].astype(np.float32, casting="unsafe")
-        values[suspects[np.isinf(raw) | np.isin(raw, np.float32(MISSING_NUMBERS))]] = np.nan
+        values = values * self.gain + self.offset
+        if suspects.size:
+            raw = columns[self.at][suspects].clip(-_ABSURD, _ABSURD).round(2)
+            values[suspects[np.isin(raw, (*MISSING_NUMBERS, -_ABSURD, _ABSURD))]] = np.nan
         return values
 
 
@@ -99,7 +106,7 @@ def find(file: LoggerFile, settings: FileSettings, key: str, names: Names) -> Fo
 def require(file: LoggerFile, found: Mapping[str, Found], keys: Sequence[str]) -> None:
     """Refuse a file that lacks one of these quantities, or that has two in the same column."""
     if missing := [key for key in keys if key not in found]:
-        raise InputError(
+        raise (InputError if found.keys() & set(keys) else OtherKindError)(
             f"{file.path}: no column was recognised as {', '.join(missing)}; "
             f"{how_to_name(*missing)}; {listed(file.names)}"
         )
@@ -137,7 +144,7 @@ def _given(file: LoggerFile, key: str, text: str) -> Found:
     return _found(file, at, unit, -1.0 if is_reversed else 1.0)
 
 
-def _found(file: LoggerFile, at: int, unit: str | None = None, sign: float = 1.0) -> Found:
+def _found(file: LoggerFile, at: int, unit: str | None = None, gain: float = 1.0) -> Found:
     stem, named_unit = stem_and_unit(file.names[at])
     unit = unit or UNITS.get(plain_name(file.units[at])) or named_unit
-    return Found(at, file.names[at] or str(at + 1), stem, unit, sign)
+    return Found(at, file.names[at] or str(at + 1), stem, unit, gain)

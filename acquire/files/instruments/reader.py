@@ -37,8 +37,14 @@ class Reader(ABC):
             InputError: the file, or the rest of it, cannot be read.
         """
 
-    def _open(self, path: Path, notes: Notes, is_known: Callable[[str], bool]) -> LoggerFile:
-        content = pieces(path)
+    def _open(
+        self,
+        path: Path,
+        notes: Notes,
+        is_known: Callable[[str], bool],
+        content: Iterator[bytes] | None = None,
+    ) -> LoggerFile:
+        content = content or pieces(path)
         first = next(content, b"")
         if not first.strip(b"\0\xff \t\r\n"):
             raise InputError(f"{path} is empty; copy it again, or leave it out")

@@ -26,6 +26,8 @@ _TO_CELSIUS: dict[str, Callable[[Floats], Floats]] = {
     "°F": lambda values: (values - 32) / 1.8,
 }
 _TEMPERATURE_RANGES = {"°C": (-80, 70), "K": (190, 328), "m/s": (280, 375), "°F": (-110, 160)}
+_HIGHEST_USUAL_PPM = {"CH4": 1500.0, "N2O": 250.0, "CO2": 250_000.0}
+"""Just below clean air in ppb."""
 _TO_HPA = {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01}
 _PRESSURE_RANGES = {"hPa": (450, 1150), "kPa": (45, 115), "Pa": (45_000, 115_000)}
 
@@ -54,10 +56,22 @@ class Units:
         pressure = values * _TO_HPA[self._unit(key, values, _PRESSURE_RANGES, tuple(_TO_HPA))]
         return np.where((pressure > 300) & (pressure < 1200), pressure, np.nan)
 
+    def conc_ppm(self, key: str, batch: Mapping[int, Floats], gas: str) -> Floats:
+        """Analysers give trace gases in ppm or ppb as they please, so only the usual is assumed."""
+        column, values = self._found[key], self._found[key].values(batch)
+        if not column.unit and gas.upper() not in _HIGHEST_USUAL_PPM:
+            raise InputError(
+                f"{self._path}, column {column.name} could be in ppm or ppb; "
+                f"state its unit, as in {key}={column.name}:ppb"
+            )
+        highest = np.inf if column.unit else _HIGHEST_USUAL_PPM[gas.upper()]
+        ranges = {"ppm": (-np.inf, highest), "ppb": (-np.inf, np.inf)}
+        return values if self._unit(key, values, ranges, ("ppm",)) == "ppm" else values / 1000
+
     def _measured(self, key: str, batch: Mapping[int, Floats]) -> Floats:
         values = self._found[key].values(batch)
-        large = np.flatnonzero(np.abs(values) > 99)
-        values[large[np.isin(np.abs(values[large]).round(3), _LOGGER_STAND_INS)]] = np.nan
+        if (large := np.flatnonzero(np.abs(values) > 99)).size:
+            values[large[np.isin(np.abs(values[large]).round(3), _LOGGER_STAND_INS)]] = np.nan
         return values
 
     def _unit(
@@ -87,7 +101,7 @@ class Units:
         if unit == "m/s" and "K" in ranges:
             self._notes.assume(self._path, f"column {column.name} was taken as the speed of sound")
         elif not column.unit:
-            name = "the wind" if "knots" in ranges else f"column {column.name}"
-            self._notes.assume(self._path, f"{name} was taken to be in {unit}")
+            what = "speeds were" if "knots" in ranges else f"column {column.name} was"
+            self._notes.assume(self._path, f"{what} taken to be in {unit}")
         self._settled[key] = unit
         return unit

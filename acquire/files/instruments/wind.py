@@ -1,15 +1,17 @@
 """High-rate wind: three components and a temperature, or a speed and a direction."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from acquire.drivers.protocol import Options
 from acquire.drivers.sonics.wind import WIND
 from acquire.files.formats.logger import LoggerFile
 from acquire.files.instruments.columns import Found, find, find_all, is_among, require, summary
 from acquire.files.instruments.diagnostics import Diagnostics
+from acquire.files.instruments.ghg import with_analogue_scales
 from acquire.files.instruments.reader import Reader
 from acquire.files.instruments.units import Units
 from acquire.files.notes import Notes
@@ -68,11 +70,13 @@ class WindReader(Reader):
         needs: which of ``w`` and ``t`` a file must have. One that it lacks is NaN.
         u_bearing_deg: as in the driver's table, for a file of speeds and directions.
         shift: from a file's first time, what to add to all of its times.
+        options: the driver's, for the corrections that it would make.
     """
 
     needs: tuple[str, ...] = ("w", "t")
     u_bearing_deg: float = 180.0
     shift: Callable[[float], float] | None = None
+    options: Options = field(default_factory=Options)
 
     def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
         shift_s = None
@@ -83,7 +87,7 @@ class WindReader(Reader):
 
     def _as_written(self, path: Path, notes: Notes) -> Iterator[Block]:
         file = self._open(path, notes, _is_known)
-        found = self._columns(file)
+        found = with_analogue_scales(path, self._columns(file), notes)
         notes.assume(path, summary(found))
         units = Units(path, found, notes)
         diag = found.get("diag")

@@ -1,0 +1,75 @@
+"""Logs of the lines that an instrument sent, each of which holds the instrument's own time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from acquire.errors import InputError
+from acquire.files.cells.arrays import TimeReader, texts_of
+from acquire.files.cells.times import AmbiguousDateError, DateOrder
+from acquire.files.content import pieces
+from acquire.files.formats.delimited import ambiguous_date
+from acquire.files.formats.logger import Batch
+from acquire.files.notes import Damage, Notes
+from acquire.files.text import line_chunks
+
+Message = tuple[str, Sequence[float]]
+"""The text of a message's time, and its values."""
+
+
+def peek_text(path: Path, notes: Notes) -> tuple[bytes, Iterator[bytes]]:
+    """How a file begins, and all of its `line_chunks`. A Campbell binary is left as it is."""
+    content = pieces(path)
+    start = next(content, b"")
+    if start.startswith(b'"TOB'):
+        return b"", chain([start], content)
+    chunks = line_chunks(path, chain([start], content), notes.warn)
+    first = next(chunks, b"")
+    return first, chain([first], chunks)
+
+
+def captured_batches(
+    path: Path,
+    chunks: Iterator[bytes],
+    opening: bytes,
+    parse: Callable[[bytes], Message | None],
+    order: DateOrder | None,
+    notes: Notes,
+) -> Iterator[Batch]:
+    """The messages that begin with ``opening``, whatever a terminal program wrote before them.
+
+    ``parse`` gives None for one that holds no sample, and raises ValueError for a damaged one.
+    """
+    reader, damage, line, sound = TimeReader(order), Damage(path), 0, 0
+    for chunk in chunks:
+        stamps, rows, lines = [], [], []
+        for text in chunk.splitlines():
+            line += 1
+            for part in text.split(opening)[1:]:
+                try:
+                    message = parse(opening + part.strip(b"\0 \t"))
+                except ValueError as error:
+                    damage.add(line, f"it is damaged ({error})")
+                    continue
+                if message:
+                    stamps.append(message[0])
+                    rows.append(message[1])
+                    lines.append(line)
+        if not rows:
+            continue
+        try:
+            times = reader.read(texts_of(stamps))
+        except AmbiguousDateError as error:
+            raise ambiguous_date(path, lines[0], error) from None
+        for row, failure in times.failures.items():
+            damage.add(lines[row], str(failure))
+        timed = ~np.isnan(times.values)
+        sound += np.count_nonzero(timed)
+        yield Batch(
+            times.values[timed], reader.states_zone, dict(enumerate(np.array(rows)[timed].T))
+        )
+    if damage.count and not sound:
+        raise InputError(f"{damage.first}, like all the others; give the log as it was written")
+    damage.report(notes)

@@ -1,0 +1,93 @@
+"""iMet logs of ``XQ`` lines, their exports, and any table of air temperature and pressure."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from acquire.drivers.imet import ImetParser
+from acquire.drivers.protocol import Options
+from acquire.files.formats.captures import Message, captured_batches, peek_text
+from acquire.files.instruments.columns import Found, find_all, is_among, require, summary
+from acquire.files.instruments.reader import Clock, Reader
+from acquire.files.instruments.units import Units
+from acquire.files.notes import Notes
+from acquire.samples import Block, Floats
+
+_QUANTITIES = {
+    "t": (
+        "xq_imet_xq_air_temperature",
+        "(air_?temp(erature)?|air_?tc?|t_?air|ta)(_avg)?",
+        "temp|temperature",
+    ),
+    "p": (
+        "xq_imet_xq_pressure",
+        "(air_pressure|bp|baro|barometric_pressure|pa)(_avg)?",
+        "pressure|press",
+    ),
+    "rh": ("xq_imet_xq_humidity", "(rh|humidity|rel_humidity|relative_humidity)(_avg)?"),
+}
+_WIRE_SCALES = {"t": 0.01, "p": 0.01, "rh": 0.1}
+_UNSET_CLOCK_S = [datetime(2015, 10, day, tzinfo=UTC).timestamp() for day in (18, 25)]
+"""Until its first fix, an iMet counts from the first of these days."""
+
+
+@dataclass(frozen=True)
+class AirReader(Reader):
+    """Gives ``air_temp_c``, ``pressure_hpa`` and ``humidity_percent``."""
+
+    def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
+        start, chunks = peek_text(path, notes)
+        is_log = re.search(rb"XQ,[-+]\d", start) and b"ressure" not in start[:4096]
+        is_imet, untimed = b"XQ" in start, 0
+        for block in (self._log if is_log else self._table)(path, chunks, notes):
+            written_s = block.time_s - self.settings.clock_offset_s
+            unset = is_imet & (written_s > _UNSET_CLOCK_S[0] - 86400)
+            unset &= written_s < _UNSET_CLOCK_S[1]
+            untimed += np.count_nonzero(unset)
+            yield block.select(~unset)
+        if untimed:
+            notes.warn(f"{path}: {untimed} rows from before the iMet had a fix have no true time")
+
+    def _log(self, path: Path, chunks: Iterator[bytes], notes: Notes) -> Iterator[Block]:
+        parser, clock = ImetParser(Options()), Clock(path, self.settings, notes)
+
+        def message(line: bytes) -> Message:
+            row, fields = parser.parse(line), line.decode().split(",")
+            return f"{fields[5].replace('/', '-')}T{fields[6]}Z", row
+
+        for batch in captured_batches(path, chunks, parser.opening, message, None, notes):
+            time_s, values = clock.stamped(batch)
+            yield Block(time_s, dict(zip(parser.names, values.values(), strict=True)))
+
+    def _table(self, path: Path, chunks: Iterator[bytes], notes: Notes) -> Iterator[Block]:
+        file = self._open(path, notes, lambda name: is_among(name, _QUANTITIES), chunks)
+        found = find_all(file, self.settings, _QUANTITIES)
+        require(file, found, ["p" if "p" in self.settings.columns else "t"])
+        notes.assume(path, summary(found))
+        units = None
+        for time_s, batch in self._timed(file, notes, [column.at for column in found.values()]):
+            if units is None:
+                found = _with_wire_scales(found, batch)
+                units = Units(path, found, notes)
+            columns = dict.fromkeys(ImetParser.names[:3], np.nan * time_s)
+            if "t" in found:
+                temp_c = units.temperature_c("t", batch)
+                columns["air_temp_c"] = np.where((temp_c >= -90) & (temp_c <= 70), temp_c, np.nan)
+            if "p" in found:
+                columns["pressure_hpa"] = units.pressure_hpa("p", batch)
+            if "rh" in found:
+                columns["humidity_percent"] = found["rh"].values(batch)
+            yield Block(time_s, columns)
+
+
+def _with_wire_scales(found: dict[str, Found], batch: Mapping[int, Floats]) -> dict[str, Found]:
+    """Some programs write the export's headings over the whole numbers that the iMet sends."""
+    if "p" not in found or not found["p"].stem.startswith("xq_"):
+        return found
+    if not (batch[found["p"].at] > 30_000).any():
+        return found
+    return {key: replace(column, gain=_WIRE_SCALES[key]) for key, column in found.items()}

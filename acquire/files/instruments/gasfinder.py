@@ -1,0 +1,115 @@
+"""GasFinder logs of ``$GFDTA`` lines, their exports, and a logger's table of the same values."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
+from acquire.drivers.lines import checked_fields, number
+from acquire.files.formats.captures import Message, captured_batches, peek_text
+from acquire.files.instruments.columns import Names, find_all, is_among, require, summary
+from acquire.files.instruments.reader import Clock, Reader
+from acquire.files.instruments.units import Units
+from acquire.files.notes import Notes
+from acquire.samples import Block, Floats
+
+_SCAN = ("ppmm", "r2", "distance", "light", "status", "channel")
+_EXPORT_FIELDS = 11
+
+
+@dataclass(frozen=True)
+class GasFinderReader(Reader):
+    """Gives the columns of `GasFinderParser`, through its filters and calibration."""
+
+    options: GasFinderOptions
+    gas: str = "CH4"
+
+    def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
+        start, chunks = peek_text(path, notes)
+        is_log = b"$GF" in start and b"ppm" not in start[:4096].lower()
+        rows = usable = 0
+        for block in (self._log if is_log else self._table)(path, chunks, notes):
+            rows += len(block)
+            usable += np.count_nonzero(~np.isnan(block.columns["conc_ppm"]))
+            yield block
+        if 2 * usable < rows:
+            notes.warn(
+                f"{path}: {rows - usable} of {rows} scans were rejected; if they are sound, "
+                "change the instrument's min_r2, min_light, max_light or good_status"
+            )
+
+    def _log(self, path: Path, chunks: Iterator[bytes], notes: Notes) -> Iterator[Block]:
+        clock, order = Clock(path, self.settings, notes), self.settings.date_order
+        for batch in captured_batches(path, chunks, b"$", self._message, order, notes):
+            time_s, values = clock.stamped(batch)
+            yield self._screened(time_s, dict(zip(_SCAN, values.values(), strict=True)))
+
+    def _message(self, line: bytes) -> Message | None:
+        if not line.startswith(self.options.sentence.encode(), 1):
+            return None
+        fields = line.partition(b"*")[0].split(b",")
+        if len(fields) == _EXPORT_FIELDS:  # the PC rewrote it, and left the old checksum
+            _, channel, ppm_m, _ppm, r2, distance_m, light, day, clock, _serial, status = fields
+            stamp = day + b" " + clock
+        else:
+            fields = checked_fields(line[: line.find(b"*") + 3])[1:]
+            channel = fields.pop(0) if len(fields) == 8 else b"1"
+            ppm_m, r2, distance_m, light, stamp, _serial, status = fields
+        scan = *map(number, (ppm_m, r2, distance_m, light)), int(status[:8], 16), number(channel)
+        return stamp.decode().strip(), scan
+
+    def _table(self, path: Path, chunks: Iterator[bytes], notes: Notes) -> Iterator[Block]:
+        quantities = self._quantities()
+        others = re.compile(rb'(?m)^"?\$(?!%s)GF.*' % self.options.sentence.encode())
+        content = (others.sub(b"", part) if b"$GF" in part else part for part in chunks)
+        file = self._open(path, notes, lambda name: is_among(name, quantities), content)
+        unwanted = "ppmm" if "conc" in self.settings.columns else "conc"
+        found = find_all(file, self.settings, _without(quantities, unwanted))
+        if "ppmm" not in found or not ("distance" in found or self.options.distance_m):
+            found = find_all(file, self.settings, _without(quantities, "ppmm"))
+            require(file, found, ["conc"])
+        notes.assume(path, summary(found))
+        units, status = Units(path, found, notes), found.get("status")
+        wanted = [column.at for column in found.values()]
+        for time_s, batch in self._timed(file, notes, wanted, status.at if status else None):
+            scans = {key: column.values(batch) for key, column in found.items()}
+            if "conc" in found:
+                scans["conc"] = units.conc_ppm("conc", batch, self.gas)
+            yield self._screened(time_s, scans)
+
+    def _quantities(self) -> dict[str, Names]:
+        gas = re.escape(self.gas.lower())
+        return {
+            "ppmm": (rf"(conc_|{gas}_)?ppm_?m",),
+            "conc": (rf"ppm|conc|concentration|{gas}|{gas}_conc",),
+            "r2": ("r2|r_2|r_squared|confidence",),
+            "distance": ("distance|distance_m|dist|path_length|path_length_m",),
+            "light": ("light|light_level|received_power",),
+            "status": ("status|status_code", "check"),
+            "channel": ("reflector|channel",),
+        }
+
+    def _screened(self, time_s: Floats, scans: Mapping[str, Floats]) -> Block:
+        """A filter passes whatever the file does not record."""
+        options = self.options
+        good_status = int(options.good_status[0], 16) if options.good_status else 0
+        passing = {"r2": 100, "light": options.min_light, "status": good_status, "distance": 1}
+        given = {key: np.full(len(time_s), value) for key, value in passing.items()}
+        given |= {"channel": np.ones(len(time_s)), **scans}
+        if "conc" in scans:
+            distance_m = scans.get("distance", options.distance_m or 1.0)
+            given["ppmm"] = scans["conc"] * distance_m
+        rows = map(GasFinderParser(options).row, *(given[key].tolist() for key in _SCAN))
+        values = np.array(list(rows), np.float64).reshape(-1, len(GasFinderParser.names)).T
+        columns = dict(zip(GasFinderParser.names, values, strict=True))
+        absent = [key for key in ("r2", "light", "status") if key not in scans]
+        if "conc" in scans and "distance" not in scans:
+            absent += ["distance_m", "conc_ppm_m"]
+        return Block(time_s, columns | dict.fromkeys(absent, np.full(len(time_s), np.nan)))
+
+
+def _without(quantities: Mapping[str, Names], unwanted: str) -> dict[str, Names]:
+    return {key: names for key, names in quantities.items() if key != unwanted}

@@ -1,0 +1,71 @@
+"""Picarro DataLog files, and any other analyser's table of times and concentrations."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquire.drivers.picarro import PicarroOptions, is_measuring
+from acquire.files.formats.logger import LoggerFile
+from acquire.files.instruments.columns import Found, Names, find, is_among, require, summary
+from acquire.files.instruments.reader import Reader
+from acquire.files.instruments.units import Units
+from acquire.files.notes import Notes
+from acquire.samples import Block, Floats
+
+_STATUS = ("inst_status",)
+
+
+@dataclass(frozen=True)
+class PicarroReader(Reader):
+    """Gives ``conc_ppm`` and ``status``, through the driver's checks and calibration."""
+
+    options: PicarroOptions
+    gas: str = "CH4"
+
+    def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
+        known = {"conc": self._names(), "status": (*_STATUS, "alarm_status|species")}
+        file = self._open(path, notes, lambda name: is_among(name, known))
+        found = self._columns(file)
+        notes.assume(path, summary(found))
+        units, last = Units(path, found, notes), np.nan
+        drops_repeats = "status" in found and not self.options.keep_repeats
+        for time_s, batch in self._timed(file, notes, [column.at for column in found.values()]):
+            reading = units.conc_ppm("conc", batch, self.gas)
+            is_new = np.diff(reading, prepend=last) != 0
+            last = reading[-1] if len(reading) else last
+            if "13CH4" in found:
+                reading = reading + found["13CH4"].values(batch)
+            status = batch[found["status"].at] if "status" in found else np.nan * time_s
+            is_good = (reading != 0) & _is_measuring(status)  # a file may open with zeros
+            conc_ppm = np.where(is_good, self.options.calibrated(reading), np.nan)
+            block = Block(time_s, {"conc_ppm": conc_ppm, "status": status})
+            yield block.select(is_new) if drops_repeats else block
+
+    def _names(self) -> Names:
+        gas = re.escape(self.gas.lower())
+        isotopic = ("hp_12ch4_dry", "hr_12ch4_dry") if gas == "ch4" else ()
+        return (rf"{gas}_?dry|{gas}_?d", gas, rf"conc|concentration|{gas}_conc", *isotopic)
+
+    def _columns(self, file: LoggerFile) -> dict[str, Found]:
+        settings = self.settings
+        if self.options.conc_field:
+            columns = {"conc": self.options.conc_field, **settings.columns}
+            settings = replace(settings, columns=columns)
+        conc = find(file, settings, "conc", self._names())
+        found = {"conc": conc, "status": find(file, settings, "status", _STATUS)}
+        if conc and "conc" not in settings.columns and conc.stem.endswith("_12ch4_dry"):
+            # An isotopic analyser has no column of all methane, and 12CH4 lacks 1.1 % of it.
+            found["13CH4"] = find(file, settings, "13CH4", (f"{conc.stem[:2]}_13ch4",))
+        present = {key: column for key, column in found.items() if column}
+        require(file, present, ["conc"])
+        return present
+
+
+def _is_measuring(status: Floats) -> NDArray[np.bool_]:
+    """True also where the status is not recorded."""
+    words = np.unique(status[np.isfinite(status)])
+    return np.isnan(status) | np.isin(status, [word for word in words if is_measuring(int(word))])
