@@ -104,17 +104,12 @@ class EmbeddedBroker(Broker):
             self._thread.join(10)
 
     async def _serve(self, started: Future[None]) -> None:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        config = {
-            "listeners": {"default": {"type": "tcp", "bind": f"{host}:{self.port}"}},
-            "plugins": {
-                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
-            },
-        }
+        # A client that hangs up is no news.
+        asyncio.get_running_loop().set_exception_handler(lambda _loop, _context: None)
         try:
-            from amqtt.broker import Broker as Amqtt
+            from deploy.mqtt.station.embedded import PromptBroker
 
-            broker = Amqtt(config)
+            broker = PromptBroker(self.host, self.port)
             await broker.start()
         except Exception as error:
             started.set_exception(error)

@@ -12,19 +12,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, WebsocketConnectionError
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from acquire.errors import InputError
+from deploy.mqtt.messages import decode
 from deploy.site.mqtt import MqttSection
+from deploy.store.result import Value
 
 TIMEOUT_S = 10.0
 KEEPALIVE_S = 20
 _SESSION_S = 30 * 86400
 _RECEIVE_WINDOW = 1000
+_MAX_PACKET_BYTES = 2**20
 
 
 class BrokerError(Exception):
@@ -41,6 +44,19 @@ class Outgoing:
     payload: bytes
     qos: int = 0
     retain: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    topic: str
+    payload: bytes
+    qos: int
+    retained: bool
+    mid: int
+
+    def fields(self) -> dict[str, Value]:
+        """The JSON body. Raises ``MalformedError``."""
+        return decode(self.payload)
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +78,7 @@ class Link:
         will: Outgoing | None,
         durable: bool,
     ) -> None:
-        self.messages: deque[MQTTMessage] = deque()
+        self.messages: deque[Incoming] = deque()
         self.receipts: deque[Receipt] = deque()
         self._settings = settings
         self._durable = durable
@@ -97,7 +113,7 @@ class Link:
         answers = zip(topics, self._subacks.pop(mid), strict=False)
         return [topic for topic, answer in answers if answer.is_failure]
 
-    def acknowledge(self, message: MQTTMessage) -> None:
+    def acknowledge(self, message: Incoming) -> None:
         """Let the broker forget a message. Only a durable link needs this."""
         self._check(self._client.ack(message.mid, message.qos))
 
@@ -155,7 +171,7 @@ class Link:
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
-        client.on_message = lambda _client, _data, message: self.messages.append(message)
+        client.on_message = self._on_message
         return client
 
     def _connect(self) -> None:
@@ -184,6 +200,7 @@ class Link:
 
     def _properties(self) -> Properties:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.MaximumPacketSize = _MAX_PACKET_BYTES
         if self._durable:
             properties.SessionExpiryInterval = _SESSION_S
             properties.ReceiveMaximum = _RECEIVE_WINDOW
@@ -214,6 +231,9 @@ class Link:
     ) -> None:
         self._subacks[mid] = codes
 
+    def _on_message(self, _client: Client, _: Any, raw: MQTTMessage) -> None:
+        self.messages.append(Incoming(raw.topic, bytes(raw.payload), raw.qos, raw.retain, raw.mid))
+
     def _on_publish(self, _client: Client, _: Any, mid: int, code: ReasonCode, _p: Any) -> None:
         if mid in self._awaited:
             self._awaited.remove(mid)
@@ -228,12 +248,10 @@ def connect(
     The broker keeps a ``durable`` client's messages while it is away, and until it
     acknowledges them.
     """
-    if not settings.embedded:
-        try:
-            return Link(settings, client_id, MQTTProtocolVersion.MQTTv5, will, durable)
-        except _WrongVersion:
-            pass
-    return Link(settings, client_id, MQTTProtocolVersion.MQTTv311, will, durable)
+    try:
+        return Link(settings, client_id, MQTTProtocolVersion.MQTTv5, will, durable)
+    except _WrongVersion:
+        return Link(settings, client_id, MQTTProtocolVersion.MQTTv311, will, durable)
 
 
 def _tls_context(settings: MqttSection) -> ssl.SSLContext:
@@ -259,8 +277,10 @@ def _explain(error: OSError) -> str:
             f"its certificate is not trusted ({error.verify_message}); "
             "check ca_file, the host's name and this machine's clock"
         )
-    if isinstance(error, ssl.SSLError | ConnectionResetError):
-        return f"it broke off ({error.strerror}); check that the URL's scheme suits the port"
+    if isinstance(error, ssl.SSLError | ConnectionResetError | WebsocketConnectionError):
+        return (
+            f"it broke off ({error.strerror or error}); check that the URL's scheme suits the port"
+        )
     if isinstance(error, socket.gaierror):
         return "its name is unknown; check the spelling and the network"
     if isinstance(error, ConnectionRefusedError):

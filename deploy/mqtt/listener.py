@@ -3,27 +3,13 @@
 import logging
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from deploy.mqtt import messages
-from deploy.mqtt.link import BrokerError, Link, connect
+from deploy.mqtt.link import BrokerError, Incoming, Link, connect
 from deploy.mqtt.session import POLL_S, Session
 from deploy.site.mqtt import MqttSection
-from deploy.store.result import Value
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Message:
-    topic: str
-    payload: bytes
-    qos: int
-    retained: bool
-
-    def fields(self) -> dict[str, Value]:
-        """The JSON body. Raises ``MalformedError``."""
-        return messages.decode(self.payload)
 
 
 class Listener(Session):
@@ -35,7 +21,7 @@ class Listener(Session):
     """
 
     def __init__(
-        self, settings: MqttSection, topics: Sequence[str], receive: Callable[[Message], object]
+        self, settings: MqttSection, topics: Sequence[str], receive: Callable[[Incoming], object]
     ) -> None:
         super().__init__(settings)
         self.ignored = 0
@@ -52,11 +38,11 @@ class Listener(Session):
     def _serve(self, link: Link) -> None:
         while not self._stopping.is_set():
             while link.messages:
-                raw = link.messages.popleft()
+                message = link.messages.popleft()
                 try:
-                    self._receive(Message(raw.topic, raw.payload, raw.qos, bool(raw.retain)))
+                    self._receive(message)
                 except messages.MalformedError as error:
                     self.ignored += 1
                     if self.ignored == 1:
-                        log.warning("Ignored a message on %r: %s", raw.topic, error)
+                        log.warning("Ignored a message on %r: %s", message.topic, error)
             link.poll(POLL_S)

@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from deploy.store.result import (
+    KINDS,
     NAME_FIELD,
     Fields,
-    Kind,
     Result,
     Value,
     compact_json,
@@ -62,9 +62,9 @@ def decode(payload: bytes) -> dict[str, Value]:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise MalformedError(f"it is over {MAX_PAYLOAD_BYTES} bytes")
     try:
-        body = json.loads(payload.decode(), parse_constant=_finite, parse_float=_finite)
+        body = _DECODER.decode(payload.decode())
     except (ValueError, RecursionError):
-        raise MalformedError("it is not JSON") from None
+        raise MalformedError("it is not JSON, or has a number out of range") from None
     if not isinstance(body, dict) or any(isinstance(v, dict | list) for v in body.values()):
         raise MalformedError("it is not a flat JSON object")
     if b"\\ud" in payload.lower():
@@ -77,9 +77,15 @@ def decode(payload: bytes) -> dict[str, Value]:
     return body
 
 
-def decode_result(kind: Kind, body: Fields) -> Result:
-    """The result as the station stored it."""
+def decode_result(levels: Sequence[str], body: Fields) -> Result:
+    """The result as the station stored it. ``levels`` are those of the topic after the site."""
+    levels = list(levels[1:] if levels[:1] == ["resent"] else levels)
+    kind = next((kind for kind in KINDS if [kind] == levels[:1]), None)
+    if kind is None:
+        raise MalformedError("its topic names no kind of result")
     name = text(body, NAME_FIELD[kind]) if kind in NAME_FIELD else ""
+    if levels[1:] != ([name] if name else []):
+        raise MalformedError("its name is not that of its topic")
     fields = {k: v for k, v in body.items() if k not in _ENVELOPE and k != NAME_FIELD.get(kind)}
     if fields.get("inverse_obukhov_per_m") == 0 and fields.get("obukhov_m", 0) is None:
         fields["obukhov_m"] = math.inf
@@ -118,3 +124,13 @@ def _finite(number: str) -> float:
     if not math.isfinite(value):
         raise ValueError(number)
     return value
+
+
+def _exact(number: str) -> int:
+    value = int(number)
+    if abs(value) >= 2**63:
+        raise ValueError(number)
+    return value
+
+
+_DECODER = json.JSONDecoder(parse_constant=_finite, parse_float=_finite, parse_int=_exact)

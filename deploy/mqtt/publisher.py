@@ -8,12 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from deploy.mqtt import home_assistant, messages
+from deploy.mqtt import messages
 from deploy.mqtt.brokers import EmbeddedBroker
 from deploy.mqtt.link import BrokerError, Link, Outgoing, connect
-from deploy.mqtt.outbox import Outbox
 from deploy.mqtt.resend import Resender
 from deploy.mqtt.session import POLL_S, Session
+from deploy.mqtt.station import home_assistant
+from deploy.mqtt.station.outbox import Outbox
 from deploy.site.mqtt import Address, MqttSection
 from deploy.store.live import LiveStore
 from deploy.store.result import Value
@@ -176,9 +177,9 @@ class Publisher(Session):
             self._answered(*self._in_flight.pop(receipt.mid), receipt.refusal)
         while link.messages:
             request = link.messages.popleft()
-            if not request.retain:  # a retained request would be answered at every connection
+            if not request.retained:  # a retained request would be answered at every connection
                 self._resender.handle(request.payload)
-        if time.monotonic() - self._answered_at > RECEIPT_TIMEOUT_S:
+        if self._in_flight and time.monotonic() - self._answered_at > RECEIPT_TIMEOUT_S:
             raise BrokerError("it has stopped acknowledging messages")
 
     def _take(self) -> tuple[int | None, Outgoing] | None:

@@ -73,7 +73,7 @@ class Resender:
         elif span.series != self._store.series:
             self.queue.append(span.gone())
         else:
-            self._answer(span.first_seq, min(last, self._store.last_seq()))
+            self._answer(span.first_seq, last if last < self._store.last_seq() else span.last_seq)
 
     def _answer(self, first: int, last: int) -> None:
         series, expected = self._store.series, first

@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import Self
 
+from acquire.errors import InputError
 from deploy.mqtt.link import BrokerError, Link
 from deploy.site.mqtt import MqttSection
 
@@ -69,6 +70,8 @@ class Session(ABC):
                 self._run_once()
             except BrokerError as error:
                 self._report(f"broker {self.settings.address}: {error}")
+            except (OSError, InputError) as error:
+                self._report(str(error))
             except Exception as error:  # an unattended thread must outlive its own bugs
                 self._report(f"MQTT failed: {error!r}", traceback=True)
             if time.monotonic() - began > 6 * _LONGEST_PAUSE_S:

@@ -93,7 +93,7 @@ class MqttSection(Section):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if one_of(self, "password_file", "password_env", required=False) and not self.username:
-            raise ValueError("a password needs a username; add one")
+            raise ValueError("a password needs username; add it")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file; add it")
         if (self.ca_file or self.cert_file) and not self.address.tls:
@@ -125,7 +125,7 @@ class MqttSection(Section):
         """Read afresh at each connection, so that a mended file needs no restart."""
         if self.password_env:
             if self.password_env not in os.environ:
-                raise InputError("the environment variable that password_env names is not set")
+                raise InputError("the environment variable named for the password is not set")
             return os.environ[self.password_env]
         if self.password_file is None:
             return None

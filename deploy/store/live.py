@@ -4,6 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ T = TypeVar("T")
 MAX_HELD = 20_000
 """Results kept in memory while the disk takes none: 40 days of five results a quarter hour."""
 
+_BY_SEQ = f"SELECT {COLUMNS} FROM result WHERE seq = ?"
 _FAULTS = (sqlite3.Error, OSError, DamagedError)
 
 
@@ -156,6 +158,7 @@ class LiveStore(NumberedResults):
                 return read()
             except _FAULTS as error:
                 self._disconnect(error)
+                self._writable = False
                 self._flush()
                 return read()
 
@@ -181,6 +184,7 @@ class LiveStore(NumberedResults):
     def _write(self) -> None:
         if not self._writable:
             self._open()
+            self._renumber_held()
         held = list(self._held.values())
         with self._connection as connection:
             insert(connection, held)
@@ -207,6 +211,15 @@ class LiveStore(NumberedResults):
             raise
         self._writable = True
 
+    def _renumber_held(self) -> None:
+        """What was numbered while the database could not be read may clash with what it holds."""
+        for key, result in list(self._held.items()):
+            if NumberedResults.has(self, result):
+                del self._held[key]
+            elif self._results(_BY_SEQ, (result.seq,)):
+                self._mark.last_seq += 1
+                self._held[key] = replace(result, seq=self._mark.last_seq)
+
     def _fall_back_to_reading(self) -> None:
         self._connection.close()
         self._connection = database.blank(RESULT_SET)
@@ -228,8 +241,12 @@ class LiveStore(NumberedResults):
         with self._connection as connection:
             connection.execute("INSERT OR IGNORE INTO note VALUES ('series', ?)", (self.series,))
             for result in self._spare:
+                if result.seq in copied:
+                    continue
                 copied.add(result.seq)
-                if result.seq not in stored and insert(connection, [result]):
+                if result.seq in stored:
+                    self._compare(result)
+                elif insert(connection, [result]):
                     restored += 1
                     if (result.seq or 0) > self._mark.delivered_seq:
                         connection.execute("INSERT OR IGNORE INTO outbox VALUES (?)", (result.seq,))
@@ -237,8 +254,12 @@ class LiveStore(NumberedResults):
         if restored:
             log.warning("Restored %d results to %s from its spare copy", restored, self.path)
         with suppress(OSError):
-            sql = f"SELECT {COLUMNS} FROM result WHERE seq = ?"
-            self._spare.append(self._results(sql, (seq,))[0] for seq in sorted(stored - copied))
+            self._spare.append(self._results(_BY_SEQ, (seq,))[0] for seq in sorted(stored - copied))
+
+    def _compare(self, copy: Result) -> None:
+        """SQLite has no checksums, so it would not notice a changed digit."""
+        if self._results(_BY_SEQ, (copy.seq,)) != [copy]:
+            raise DamagedError(self.path, f"result {copy.seq} differs from its spare copy")
 
     def _disconnect(self, error: Exception) -> bool:
         """Set the database aside if the error means that it is damaged, and say whether it did."""

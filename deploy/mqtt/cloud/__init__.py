@@ -1,0 +1,1 @@
+"""The subscriber, which logs stations from afar."""

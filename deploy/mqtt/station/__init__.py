@@ -1,0 +1,1 @@
+"""The parts of the publisher that only a station needs."""

@@ -1,0 +1,1 @@
+"""Installing a station as a systemd service."""
