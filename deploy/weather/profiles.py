@@ -59,9 +59,9 @@ def profile_rows(
         replace(sheet, names=tuple(names)),
         [*_COLUMNS, *(Column(level.name, within=_LEVELS[level.kind][1]) for level in levels)],
     )
-    log.info("Cup speeds are divided by %g for overspeeding (--overspeeding).", 1 + overspeeding)
+    log.info("cup speeds are divided by %g for overspeeding (--overspeeding)", 1 + overspeeding)
     if "air_temp_c" not in table.columns and all(level.kind != "temp" for level in levels):
-        log.info("%s has no air_temp_c; L is worked out for %g °C.", path, _USUAL_TEMP_C)
+        log.info("%s has no air_temp_c; L is worked out for %g °C", path, _USUAL_TEMP_C)
     for row in table.rows:
         speeds, differences, air_temp_c = _readings(row, levels)
         fit = ProfileFit()

@@ -65,7 +65,8 @@ class _Windows:
         mean = self._means(row)
         variance = (self._means(row * row) - mean * mean) * self.size / max(self.size - 1, 1)
         sigma = np.sqrt(np.maximum(variance, 1e-12))
-        return np.abs(row - mean.repeat(self.judged)) / sigma.repeat(self.judged)
+        scores: Array = np.abs(row - mean.repeat(self.judged)) / sigma.repeat(self.judged)
+        return scores
 
 
 def _mend(row: Array, outliers: NDArray[np.intp]) -> int:

@@ -68,8 +68,8 @@ def _screen(
     values = period.values[rows]
     frozen = _frozen(values, max(_FROZEN_SAMPLES, round(_FROZEN_S * rate_hz)))
     flags = {
-        "out_of_limits": (~plausible & ~np.isnan(values).any(axis=0)).any(),
-        "wind_frozen": frozen.any(),
+        "out_of_limits": bool((~plausible & ~np.isnan(values).any(axis=0)).any()),
+        "wind_frozen": bool(frozen.any()),
     }
     good = plausible & ~frozen
     values = values.compress(good, axis=1)

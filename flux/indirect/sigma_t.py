@@ -87,12 +87,12 @@ def fluctuations_from_moments(
     groups = np.array_split(np.arange(len(parts)), _blocks(end_s - start_s, BLOCK_S))
     blocks = [Moments.merge([parts[i] for i in group], start_s, end_s) for group in groups]
     variance = np.mean([block.covariance[3, 3] for block in blocks if block.n_samples])
-    along = [part.mean[:2] / (np.hypot(*part.mean[:2]) or 1) for part in parts]
-    pairs = list(zip(along, (part.covariance for part in parts), strict=True))
-    spread = math.sqrt(
-        abs(sum(a @ c[:2, :2] @ a for a, c in pairs)) * sum(c[3, 3] for _, c in pairs)
-    )
-    correlation = float(sum(a @ c[:2, 3] for a, c in pairs)) / spread if spread else None
+    along = np.array([part.mean[:2] / (np.hypot(*part.mean[:2]) or 1) for part in parts])
+    covariances = np.array([part.covariance for part in parts])
+    gusts = np.einsum("pi,pij,pj", along, covariances[:, :2, :2], along)
+    together = float(np.einsum("pi,pi", along, covariances[:, :2, 3]))
+    spread = math.sqrt(abs(gusts) * covariances[:, 3, 3].sum())
+    correlation = together / spread if spread else None
     return Fluctuations(math.sqrt(variance), None, correlation)
 
 
