@@ -1,0 +1,7 @@
+"""The one path from raw records to results, for live running, recovery and reprocessing.
+
+records -> ``Stream`` -> samples -> ``Collector`` -> ``RawPeriod`` -> ``Summariser``
+-> ``PeriodSummary`` -> ``Evaluator`` -> results
+
+No stage has a port or a clock: time is what the records say. Logger files enter at the collector.
+"""

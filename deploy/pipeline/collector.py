@@ -1,0 +1,92 @@
+"""Cuts the samples of all instruments into the same clock-aligned periods."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acquire.samples import Block
+from flux.periods import MAX_SAMPLES, period_end
+
+_MAX_BLOCKS = 128
+_NOTHING = Block(np.empty(0), {})
+
+
+@dataclass(frozen=True)
+class RawPeriod:
+    """The samples in (start, end], by instrument and in the drivers' columns."""
+
+    start_s: float
+    end_s: float
+    samples: Mapping[str, Block] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+    lap: int = 0
+
+    def of(self, instrument: str) -> Block:
+        return self.samples.get(instrument, _NOTHING)
+
+
+class Collector:
+    """Gives every period from the one that holds ``first_s`` on, with samples or without.
+
+    What it gives does not depend on how the samples were divided into blocks.
+
+    Attributes:
+        end_s: the end of the oldest period that is still open.
+        dropped: samples that came after their period was closed, or beyond ``MAX_SAMPLES``.
+    """
+
+    def __init__(self, period_s: float, first_s: float, lap: int = 0) -> None:
+        self.end_s = period_end(first_s, period_s)
+        self.dropped = 0
+        self._period_s, self._lap = period_s, lap
+        self._blocks: defaultdict[str, list[Block]] = defaultdict(list)
+        self._counts: defaultdict[str, int] = defaultdict(int)
+        self._marks: defaultdict[str, list[list[float]]] = defaultdict(list)
+
+    def add(self, instrument: str, block: Block) -> None:
+        kept = block.select(slice(max(0, MAX_SAMPLES - self._counts[instrument])))
+        self.dropped += len(block) - len(kept)
+        if len(kept):
+            blocks = self._blocks[instrument]
+            blocks.append(kept)
+            self._counts[instrument] += len(kept)
+            if len(blocks) > _MAX_BLOCKS:
+                blocks[:] = [Block.join(blocks)]
+
+    def mark(self, flag: str, from_s: float, to_s: float) -> None:
+        """Flag each open period that the interval touches. Intervals come in order."""
+        spans = self._marks[flag]
+        if spans and from_s <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], to_s)
+        else:
+            spans.append([from_s, to_s])
+
+    def close(self, until_s: float) -> list[RawPeriod]:
+        """The open periods that end by ``until_s``."""
+        count = math.floor((until_s - self.end_s) / self._period_s) + 1
+        return [self._close_oldest() for _ in range(count)]
+
+    def _close_oldest(self) -> RawPeriod:
+        start_s, end_s = self.end_s - self._period_s, self.end_s
+        samples = {name: self._take(name, start_s, end_s) for name in list(self._blocks)}
+        flags = sorted(
+            flag
+            for flag, spans in self._marks.items()
+            if any(from_s <= end_s and to_s > start_s for from_s, to_s in spans)
+        )
+        for spans in self._marks.values():
+            spans[:] = [span for span in spans if span[1] > end_s]
+        self.end_s += self._period_s
+        return RawPeriod(start_s, end_s, samples, tuple(flags), self._lap)
+
+    def _take(self, instrument: str, start_s: float, end_s: float) -> Block:
+        block = Block.join(self._blocks.pop(instrument))
+        inside = block.select((block.time_s > start_s) & (block.time_s <= end_s))
+        later = block.select(block.time_s > end_s)
+        self.dropped += len(block) - len(inside) - len(later)
+        self._counts[instrument] = 0
+        self.add(instrument, later)
+        return inside

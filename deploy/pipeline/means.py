@@ -1,0 +1,101 @@
+"""The means of slow instruments over a period, and how much of it they cover."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquire.samples import Block, Floats
+from deploy.pipeline.collector import RawPeriod
+from deploy.site.places.sensor import SiteSensor
+
+FULL_COVERAGE = 0.9
+LEAST_COVERAGE = 0.5
+FROZEN_SAMPLES = 30
+FROZEN_S = 60.0
+"""So many samples over so long, with no change in any column, are no measurement."""
+
+_USUAL_PAUSE_S = 30.0  # as while a scanner turns
+
+
+@dataclass(frozen=True)
+class Mean:
+    """One sensor's readings over a period, not yet corrected for temperature and pressure.
+
+    Attributes:
+        distance_m: what a laser divided by, if it says.
+    """
+
+    sensor: str
+    conc_ppm: float | None = None
+    conc_sd_ppm: float | None = None
+    n_samples: int = 0
+    coverage: float = 0.0
+    distance_m: float | None = None
+    flags: tuple[str, ...] = ("no_concentration",)
+
+
+def sensor_mean(sensor: SiteSensor, raw: RawPeriod) -> Mean:
+    """A channel is covered while its instrument is sending and its own readings are usable."""
+    block = raw.of(sensor.instrument or "")
+    sending = coverage(block.time_s, raw)
+    if sensor.channel is not None:
+        block = block.select(np.nan_to_num(block.column("channel"), nan=1) == sensor.channel)
+    measured = np.isfinite(block.column("conc_ppm"))
+    stuck = frozen(block, raw) & measured
+    flags: tuple[str, ...] = ("concentration_frozen",) if stuck.any() else ()
+    good = block.select(measured & ~stuck)
+    if not len(good):
+        return Mean(sensor.name, flags=("no_concentration", *flags))
+    covered = round(sending * len(good) / len(block), 4)
+    if covered < FULL_COVERAGE:
+        flags = (
+            "concentration_sparse" if covered < LEAST_COVERAGE else "concentration_gaps",
+            *flags,
+        )
+    conc_ppm, distance_m = good.column("conc_ppm"), float(good.column("distance_m").mean())
+    return Mean(
+        sensor.name,
+        conc_ppm=float(conc_ppm.mean()),
+        conc_sd_ppm=float(conc_ppm.std(ddof=1)) if len(good) > 1 else None,
+        n_samples=len(good),
+        coverage=covered,
+        distance_m=distance_m if np.isfinite(distance_m) else None,
+        flags=flags,
+    )
+
+
+def usable(block: Block, column: str, raw: RawPeriod) -> Block:
+    """The samples in which that column is measured and the instrument is not frozen."""
+    return block.select(np.isfinite(block.column(column)) & ~frozen(block, raw))
+
+
+def coverage(time_s: Floats, raw: RawPeriod) -> float:
+    """The share of the period that is not in an unusually long pause between samples."""
+    if not time_s.size:
+        return 0.0
+    length_s = raw.end_s - raw.start_s
+    pauses_s = np.diff(np.sort(time_s), prepend=raw.start_s, append=raw.end_s)
+    usual_s = float(np.median(pauses_s[1:-1])) if time_s.size > 1 else 0.0
+    allowed_s = max(3 * usual_s, min(_USUAL_PAUSE_S, length_s / 10))
+    missing_s = (pauses_s[pauses_s > allowed_s] - usual_s).sum()
+    return float(1 - missing_s / length_s)
+
+
+def changes(block: Block) -> NDArray[np.bool_]:
+    """For each sample but the first, whether any column differs from the sample before."""
+    changed = np.zeros(max(0, len(block) - 1), dtype=bool)
+    for column in block.columns.values():
+        changed |= (column[1:] != column[:-1]) & ~(np.isnan(column[1:]) & np.isnan(column[:-1]))
+    return changed
+
+
+def frozen(block: Block, raw: RawPeriod) -> NDArray[np.bool_]:
+    """The samples in long runs without a change."""
+    if not len(block):
+        return np.zeros(0, dtype=bool)
+    starts = np.flatnonzero(np.concatenate([[True], changes(block)]))
+    lengths = np.diff(starts, append=len(block))
+    spans_s = block.time_s[starts + lengths - 1] - block.time_s[starts]
+    shortest_s = min(FROZEN_S, (raw.end_s - raw.start_s) / 2)
+    return np.repeat((lengths >= FROZEN_SAMPLES) & (spans_s >= shortest_s), lengths)

@@ -1,0 +1,160 @@
+"""Turns the archive's records, in their order of arrival, into samples and closed periods."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from acquire.decoder import WARM_UP_S, Decoder
+from acquire.drivers.protocol import Counts
+from acquire.record import Record
+from acquire.samples import Block
+from deploy.pipeline.collector import Collector, RawPeriod
+from deploy.pipeline.ticks import TICK, Tick
+from deploy.site.site import Site
+from flux.periods import iso_time, period_end
+
+PATIENCE_S = 60.0
+"""A period waits for the samples of an instrument until that has been silent for so long."""
+MAX_GAP_PERIODS = 5000
+"""A longer jump of the time is not filled with empty results: 52 days of quarter hours."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Update:
+    """What some records brought, with no step of the clock among them.
+
+    Attributes:
+        tick: the latest, with the station's time and its lap.
+        samples: by instrument, for those that have any.
+        notes: the records that are neither a tick nor from one of the site's instruments.
+        periods: those that closed.
+    """
+
+    tick: Tick
+    samples: Mapping[str, Block]
+    notes: tuple[Record, ...] = ()
+    periods: tuple[RawPeriod, ...] = ()
+
+
+def warm_up_s(site: Site) -> float:
+    """How long before a period a replay must start, to give it as an unbroken run does."""
+    return WARM_UP_S + PATIENCE_S + max((each.delay_s for each in site.instruments), default=0.0)
+
+
+class Stream:
+    """Periods close only at ticks, so they do not depend on how the records are batched.
+
+    Records before the first tick are passed over.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._period_s = site.period_s
+        self._setups = {each.name: each.setup for each in site.instruments if each.port}
+        self._decoders = {name: Decoder(setup) for name, setup in self._setups.items()}
+        self._pending: dict[str, list[Record]] = {name: [] for name in self._setups}
+        self._latest_s: dict[str, float] = {}
+        self._tick: Tick | None = None
+        self._collector = Collector(site.period_s, 0.0)
+        self._blocks: dict[str, list[Block]] = {}
+        self._notes: list[Record] = []
+        self._periods: list[RawPeriod] = []
+        self._updates: list[Update] = []
+
+    def counts(self, instrument: str) -> Counts:
+        return self._decoders[instrument].counts
+
+    def feed(self, records: Iterable[Record]) -> list[Update]:
+        pending = self._pending
+        for record in records:
+            if record.instrument == TICK:
+                self._advance(Tick.of(record))
+            elif self._tick is not None:
+                pending.get(record.instrument, self._notes).append(record)
+        self._end_update()
+        updates, self._updates = self._updates, []
+        return updates
+
+    def _advance(self, tick: Tick) -> None:
+        previous = self._tick
+        if previous is None:
+            self._begin(tick)
+            self._collector.mark("station_gap", tick.time_s, tick.time_s)
+        elif tick.is_step_from(previous) or tick.run != previous.run:
+            self._cross_break(previous, tick)
+        elif not previous.stamp.synced:
+            self._collector.mark("clock_unsynced", previous.time_s, tick.time_s)
+        if not tick.stamp.synced:
+            self._collector.mark("clock_unsynced", tick.time_s, tick.time_s)
+        self._tick = tick
+        if tick.time_s > self._collector.end_s:
+            self._decode()
+            self._periods += self._collector.close(self._complete_until_s(tick.time_s))
+
+    def _begin(self, tick: Tick) -> None:
+        self._collector = Collector(self._period_s, tick.time_s, tick.lap)
+        self._latest_s.clear()
+
+    def _cross_break(self, previous: Tick, tick: Tick) -> None:
+        """A step of the clock, a restart of the station, or both."""
+        self._decode()
+        last_s = max([previous.time_s, *self._latest_s.values()])
+        faults = {
+            "clock_step": tick.is_step_from(previous),
+            "station_gap": tick.run != previous.run,
+        }
+        flags = [flag for flag, found in faults.items() if found]
+        is_too_long = tick.time_s - last_s > MAX_GAP_PERIODS * self._period_s
+        if is_too_long:
+            times = iso_time(last_s), iso_time(tick.time_s)
+            log.warning("The time jumps from %s to %s, too far to fill with results", *times)
+        if is_too_long or tick.lap != previous.lap:
+            for flag in flags:
+                self._collector.mark(flag, last_s, last_s)
+            self._periods += self._collector.close(period_end(last_s, self._period_s))
+            self._end_update()
+            self._begin(tick)
+            last_s = tick.time_s
+        self._end_update()
+        for flag in flags:
+            self._collector.mark(flag, min(last_s, tick.time_s), tick.time_s)
+
+    def _complete_until_s(self, now_s: float) -> float:
+        """The time up to which every instrument that is still sending has sent its samples."""
+        return min(
+            (
+                latest_s
+                for name, latest_s in self._latest_s.items()
+                if now_s - latest_s < PATIENCE_S + self._setups[name].delay_s
+            ),
+            default=math.nextafter(now_s, -math.inf),
+        )
+
+    def _decode(self) -> None:
+        for name, records in self._pending.items():
+            if records and (block := self._decoded(name, records)):
+                self._collector.add(name, block)
+                self._blocks.setdefault(name, []).append(block)
+                self._latest_s[name] = float(block.time_s[-1])
+            records.clear()
+
+    def _decoded(self, name: str, records: list[Record]) -> Block | None:
+        try:
+            return self._decoders[name].decode(records)
+        except Exception:  # a fault in one driver must not cost the other instruments' periods
+            log.exception("%s: its bytes could not be decoded, and are passed over", name)
+            self._decoders[name] = Decoder(self._setups[name])
+            return None
+
+    def _end_update(self) -> None:
+        self._decode()
+        if self._tick is None:
+            return
+        samples = {
+            name: blocks[0] if len(blocks) == 1 else Block.join(blocks)
+            for name, blocks in self._blocks.items()
+        }
+        self._updates.append(Update(self._tick, samples, tuple(self._notes), tuple(self._periods)))
+        self._blocks, self._notes, self._periods = {}, [], []

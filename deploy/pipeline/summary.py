@@ -1,0 +1,175 @@
+"""Reduces a period's samples to the few numbers that inference needs."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from acquire.errors import InputError
+from acquire.samples import Block, Floats
+from deploy.pipeline.collector import RawPeriod
+from deploy.pipeline.means import FULL_COVERAGE, Mean, coverage, sensor_mean, usable
+from deploy.site.instrument import Instrument
+from deploy.site.places.sensor import SiteSensor
+from deploy.site.site import Site
+from flux.periods import Period, iso_time
+from flux.result import Turbulence
+from flux.settings import FluxSettings
+from flux.turbulence import period_turbulence
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class PeriodSummary:
+    """All that is kept of a period's samples. It is small, and can be pickled.
+
+    ``means`` depend on the analysers alone, and the rest on the other instruments alone, so the
+    two can be made apart and joined with ``dataclasses.replace``.
+
+    Attributes:
+        anemometer: the instrument that ``turbulence`` is from.
+        pressure_hpa: None unless it was measured.
+        flags: what bears on every result of the period.
+    """
+
+    turbulence: Turbulence
+    anemometer: str | None = None
+    pressure_hpa: float | None = None
+    means: tuple[Mean, ...] = ()
+    flags: tuple[str, ...] = ()
+    lap: int = 0
+
+    @property
+    def end_s(self) -> float:
+        return self.turbulence.end_s
+
+    @property
+    def key(self) -> tuple[int, float]:
+        """Periods are made, and stored, in the order of this."""
+        return self.lap, self.end_s
+
+
+@dataclass(frozen=True)
+class Anemometer:
+    """A wind instrument, and how its samples become a surface layer."""
+
+    instrument: Instrument
+    settings: FluxSettings
+
+    def rows(self, block: Block) -> tuple[Floats, Floats, Floats, Floats]:
+        """The wind towards east, north and up, and the sonic temperature."""
+        east, north = self.instrument.kind.east_north(
+            block.column("u_m_s"), block.column("v_m_s"), self.instrument.azimuth_deg or 0.0
+        )
+        return east, north, block.column("w_m_s"), block.column("sonic_temp_c")
+
+
+def anemometers(site: Site) -> list[Anemometer]:
+    """The site's wind instruments, in the order of its file, which is that of preference."""
+    return [
+        Anemometer(each, _settings(site, each)) for each in site.instruments if each.role == "wind"
+    ]
+
+
+def fixed_sensors(site: Site) -> list[SiteSensor]:
+    """The sensors that have a period's mean: they stand still, and an instrument reads them."""
+    return [sensor for sensor in site.sensors if sensor.instrument and sensor.geometry]
+
+
+def _settings(site: Site, instrument: Instrument) -> FluxSettings:
+    assert instrument.height_m is not None and instrument.azimuth_deg is not None
+    mount_deg = instrument.kind.mount_bearing_deg
+    if mount_deg is not None:
+        mount_deg = (mount_deg + instrument.azimuth_deg) % 360
+    try:
+        return site.turbulence.settings(
+            height_m=instrument.height_m,
+            has_vertical_wind=_has_vertical_wind(instrument),
+            rate_hz=instrument.setup.rate_hz if instrument.port else instrument.rate_hz,
+            mount_bearing_deg=mount_deg,
+            displacement_m=site.displacement_m,
+            z0_m=site.z0_m,
+            latitude=site.latitude,
+            longitude=site.longitude,
+            pressure_hpa=site.pressure_hpa,
+        )
+    except ValueError as error:
+        raise InputError(f"{site.path}: [[instrument]] {instrument.name}: {error}") from None
+
+
+def _has_vertical_wind(instrument: Instrument) -> bool:
+    return "w_m_s" in instrument.kind.parser(instrument.options).feed(b"").columns
+
+
+class Summariser:
+    """Keeps no state between periods, and can be pickled.
+
+    Raises:
+        InputError: the site's turbulence settings contradict its anemometer.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._anemometers = anemometers(site)
+        self._air = [each.name for each in site.instruments if each.role == "air"]
+        self._sensors = fixed_sensors(site)
+
+    def summarise(self, raw: RawPeriod) -> PeriodSummary:
+        """There is a summary whatever the samples are, and also if there are none."""
+        try:
+            return self._summarise(raw)
+        except Exception:  # or else one bad period would stop the station at every restart
+            log.exception("%s: the period could not be processed", iso_time(raw.end_s))
+            return self._summarise(
+                replace(raw, samples={}, flags=(*raw.flags, "processing_failed"))
+            )
+
+    def _summarise(self, raw: RawPeriod) -> PeriodSummary:
+        temperature, pressure = (self._air_of(raw, name) for name in ("air_temp_c", "pressure_hpa"))
+        pressure_hpa = _mean(pressure)
+        anemometer, turbulence = self._turbulence(raw, temperature, pressure_hpa)
+        faults = {
+            "air_gaps": temperature and coverage(temperature.time_s, raw) < FULL_COVERAGE,
+            "spare_anemometer": anemometer and anemometer != self._anemometers[0].instrument.name,
+        }
+        flags = (*raw.flags, *(flag for flag, found in faults.items() if found))
+        means = tuple(sensor_mean(sensor, raw) for sensor in self._sensors)
+        return PeriodSummary(turbulence, anemometer, pressure_hpa, means, flags, raw.lap)
+
+    def _air_of(self, raw: RawPeriod, column: str) -> Period | None:
+        """From the instrument that covers the period best, if the site has any."""
+        blocks = [usable(raw.of(name), column, raw) for name in self._air]
+        if not blocks:
+            return None
+        best = max(blocks, key=lambda block: min(coverage(block.time_s, raw), FULL_COVERAGE))
+        return Period.of(raw.start_s, raw.end_s, best.time_s, best.column(column))
+
+    def _turbulence(
+        self, raw: RawPeriod, temperature: Period | None, pressure_hpa: float | None
+    ) -> tuple[str | None, Turbulence]:
+        """From the first anemometer whose period is valid, or else the first that has wind."""
+        found = []
+        for anemometer in self._anemometers:
+            name, block = anemometer.instrument.name, raw.of(anemometer.instrument.name)
+            turbulence = period_turbulence(
+                Period.of(raw.start_s, raw.end_s, block.time_s, *anemometer.rows(block)),
+                anemometer.settings,
+                thermistor=temperature,
+                air_temp_c=_mean(temperature),
+                pressure_hpa=pressure_hpa,
+            )
+            if turbulence.valid:
+                return name, turbulence
+            found.append((name, turbulence))
+        if found:
+            return min(found, key=lambda pair: pair[1].layer is None)
+        return None, Turbulence(
+            end_s=raw.end_s,
+            air_temp_c=_mean(temperature),
+            pressure_hpa=pressure_hpa or self._site.pressure_hpa,
+            sigma_height_m=self._site.model.sigma_height_m,
+            flags=("no_wind",),
+        )
+
+
+def _mean(period: Period | None) -> float | None:
+    return float(period.values[0].mean()) if period and period.time_s.size else None

@@ -1,0 +1,132 @@
+"""Judges one instrument by its samples, and has its port reopened when they make no sense."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from acquire.drivers.protocol import Counts
+from acquire.port import PortReader
+from acquire.samples import Block
+from deploy.pipeline.means import FROZEN_S, FROZEN_SAMPLES, changes
+from deploy.site.instrument import Instrument
+from deploy.station.care.health import InstrumentHealth, State
+
+RATE_WINDOW_S = 30.0
+RATE_TOLERANCE = 0.1
+
+_REJECTED = {
+    "wind": "check its transducers for water, ice or an obstacle",
+    "concentration": "check its status, and a laser's aim and light level",
+    "position": "it has no fix; check that it sees the sky",
+    "air": "its values are out of range",
+}
+
+
+class Watch:
+    """``observe`` is for the pipeline's thread, and the rest for any. Times are monotonic.
+
+    Args:
+        needs_w: whether the turbulence method needs a vertical wind from it.
+    """
+
+    def __init__(self, instrument: Instrument, reader: PortReader, needs_w: bool = False) -> None:
+        self._instrument, self._reader, self._needs_w = instrument, reader, needs_w
+        self._state: State = "starting"
+        self._lacks_w = False
+        self._last: Block | None = None
+        self._unchanged = 0
+        self._counts = self._first_counts = Counts()
+        self._rate_hz: float | None = None
+        self._window: tuple[float, int] | None = None
+        self._since = dict.fromkeys(("sampled", "changed", "accepted", "reopened"), 0.0)
+
+    def observe(self, now_s: float, block: Block | None, counts: Counts) -> None:
+        if self._window is None:
+            self._first_counts = self._counts = replace(counts)
+            self._window = now_s, counts.samples
+            self._since = dict.fromkeys(self._since, now_s)
+        if self._reader.state != "open":
+            self._since = dict.fromkeys(self._since, now_s)
+        if block:
+            self._take(now_s, block, counts)
+        self._counts = replace(counts)
+        began_s, samples = self._window
+        if now_s - began_s >= RATE_WINDOW_S:
+            self._rate_hz = round((counts.samples - samples) / (now_s - began_s), 2)
+            self._window = now_s, counts.samples
+        self._judge(now_s)
+
+    @property
+    def state(self) -> State:
+        port = self._reader.state
+        return port if port == "absent" or port == "silent" else self._state
+
+    def health(self) -> InstrumentHealth:
+        pairs = zip(astuple(self._counts), astuple(self._first_counts), strict=True)
+        counts = Counts(*(max(0, now - first) for now, first in pairs))
+        return InstrumentHealth(
+            self._instrument.name,
+            self.state,
+            self._rate_hz,
+            counts.samples,
+            counts.rejected,
+            counts.bad_frames,
+            counts.lost,
+            self._reader.openings,
+        )
+
+    def problem(self) -> str | None:
+        """What is wrong, and the likely mend."""
+        instrument = self._instrument
+        what = {
+            "absent": f"cannot be opened ({self._reader.error}); check its cable and its port",
+            "silent": "sends nothing; check its power and its cable",
+            "garbled": f"sends no {instrument.driver} samples; check its driver and baud rate",
+            "frozen": "repeats one value; switch it off and on",
+            "rejected": f"gives no usable sample: {_REJECTED[instrument.role]}",
+        }.get(self.state)
+        if what is None and self._lacks_w:
+            what = 'sends no vertical wind; add [turbulence] with method = "sigma-t"'
+        return what and f"{instrument.name} {what}"
+
+    def warning(self) -> str | None:
+        wanted_hz, rate_hz = self._instrument.setup.rate_hz, self._rate_hz
+        if self.state != "ok" or not wanted_hz or not rate_hz:
+            return None
+        if abs(rate_hz - wanted_hz) <= RATE_TOLERANCE * wanted_hz + 2 / RATE_WINDOW_S:
+            return None
+        return f"{self._instrument.name} sends {rate_hz:g} Hz, but rate_hz is {wanted_hz:g}"
+
+    def _take(self, now_s: float, block: Block, counts: Counts) -> None:
+        self._since["sampled"] = now_s
+        if counts.rejected - self._counts.rejected < len(block):
+            self._since["accepted"] = now_s
+            self._lacks_w = self._needs_w and bool(
+                np.isnan(block.column("w_m_s")).all() and np.isfinite(block.column("u_m_s")).any()
+            )
+        if self._last is None or _differ(self._last, block) or changes(block).any():
+            self._since["changed"], self._unchanged = now_s, 0
+        self._unchanged += len(block)
+        self._last = block
+
+    def _judge(self, now_s: float) -> None:
+        age_s = {name: now_s - since_s for name, since_s in self._since.items()}
+        silence_s = self._instrument.silence_s
+        state: State = "ok" if self._last else "starting"
+        if age_s["sampled"] > 2 * silence_s:  # by then the reader has told of a mere silence
+            state = "garbled"
+        elif age_s["accepted"] > 2 * silence_s:
+            state = "rejected"
+        elif age_s["changed"] > FROZEN_S and self._unchanged >= FROZEN_SAMPLES:
+            state = "frozen"
+        self._state = state
+        if state in ("garbled", "frozen") and age_s["reopened"] > 2 * silence_s:
+            self._since["reopened"] = now_s
+            self._reader.reopen()
+
+
+def _differ(earlier: Block, later: Block) -> bool:
+    """Whether the first sample of ``later`` differs from the last of ``earlier``."""
+    return any(
+        repr(column[-1]) != repr(later.columns[name][0]) for name, column in earlier.columns.items()
+    )

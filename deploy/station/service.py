@@ -1,0 +1,74 @@
+"""A station as a process: its signals, its log, and what it tells systemd."""
+
+import logging
+import os
+import signal
+import socket
+import time
+from contextlib import suppress
+
+from acquire.clock import Clock
+from deploy.site.site import Site
+from deploy.station.station import Station
+
+_CHECK_S = 0.25
+_WATCHDOG_S = 5.0
+_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+log = logging.getLogger(__name__)
+
+
+def serve(site: Site, clock: Clock | None = None) -> None:
+    """Run until SIGTERM or Ctrl-C. A second one ends the process at once, which loses no result.
+
+    The watchdog is fed only while every thread makes progress. If one does not, this raises.
+    """
+    heard: list[int] = []
+
+    def hear(number: int, _frame: object) -> None:
+        heard.append(number)
+        signal.signal(number, signal.SIG_DFL)
+
+    for number in _SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, hear)
+    _date_the_log()
+    with Station(site, clock) as station:
+        log.info("%s is running, with its data in %s", site.name, site.data_dir)
+        notify("READY=1")
+        interval_s, fed_at = _watchdog_interval_s(), -_WATCHDOG_S
+        while not heard:
+            station.check()
+            if time.monotonic() - fed_at >= interval_s:
+                status = next(iter(station.health().problems), "All is well")
+                notify(f"WATCHDOG=1\nSTATUS={' '.join(status.split())}")
+                fed_at = time.monotonic()
+            time.sleep(_CHECK_S)
+        notify("STOPPING=1")
+        log.info("Stopping on %s", signal.Signals(heard[0]).name)
+    log.info("Stopped. The open period goes on at the next start")
+
+
+def notify(message: str) -> None:
+    """sd_notify(3). Without systemd it does nothing."""
+    address = os.environ.get("NOTIFY_SOCKET", "")
+    if address.startswith(("/", "@")):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+            link.setblocking(False)
+            link.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def _watchdog_interval_s() -> float:
+    limit_us = os.environ.get("WATCHDOG_USEC", "")
+    return min(_WATCHDOG_S, int(limit_us) / 3e6) if limit_us.isdigit() else _WATCHDOG_S
+
+
+def _date_the_log() -> None:
+    """The journal dates each line itself."""
+    if "JOURNAL_STREAM" not in os.environ:
+        formatter = logging.Formatter(
+            "%(asctime)s %(levelname)s: %(message)s", "%Y-%m-%dT%H:%M:%SZ"
+        )
+        formatter.converter = time.gmtime
+        for handler in logging.root.handlers:
+            handler.setFormatter(formatter)

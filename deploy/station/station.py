@@ -1,0 +1,246 @@
+"""Wires a site's ports, archive, pipeline, store and broker together."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Self, TypeVar
+
+import numpy as np
+
+from acquire.archive.writer import ArchiveWriter
+from acquire.clock import MICROSECONDS, Clock, SystemClock
+from acquire.errors import InputError
+from acquire.port import PortReader
+from acquire.record import Record
+from deploy.mqtt.publisher import Publisher
+from deploy.pipeline.attachment import FACTORIES, Attachment, Context, Factory, attachments
+from deploy.pipeline.evaluator import Evaluator
+from deploy.pipeline.replay import last_tick, raw_files, raw_folder
+from deploy.pipeline.stream import Stream, Update
+from deploy.pipeline.summary import Summariser, anemometers, fixed_sensors
+from deploy.pipeline.ticks import TICK
+from deploy.site.site import Site
+from deploy.station.care.caretaker import Caretaker, Parts
+from deploy.station.care.disk import Disk
+from deploy.station.care.health import Health, HealthFile
+from deploy.station.care.watch import Watch
+from deploy.station.recovery import files_to_replay, last_done
+from deploy.station.relay import Relay
+from deploy.station.timekeeper import Timekeeper
+from deploy.station.workers.host import Host
+from deploy.station.workers.inferrer import Inferrer
+from deploy.station.workers.processor import Batches, Processor
+from deploy.station.workers.recorder import Recorder
+from deploy.store.live import LiveStore
+
+MAX_NOTE_BYTES = 1 << 16
+
+_Service = TypeVar(
+    "_Service", Recorder, PortReader, Inferrer, Processor, Caretaker, Host, Publisher
+)
+
+log = logging.getLogger(__name__)
+
+
+class Station:
+    """Runs in threads of its own while it is entered, and stops its parts in a safe order.
+
+    Args:
+        clock: the system's, or a faster one for a simulation.
+        factories: those of the attachments.
+
+    Attributes:
+        store: the results, while it is entered.
+        attached: the attachments that the site has a use for, likewise.
+
+    Raises:
+        InputError: the site cannot be run, or another station has its data folder.
+    """
+
+    def __init__(
+        self, site: Site, clock: Clock | None = None, factories: Sequence[Factory] = FACTORIES
+    ) -> None:
+        _check_ports(site)
+        self.site = site
+        self.clock = clock or SystemClock()
+        self.attached: list[Attachment] = []
+        self._factories = factories
+        self._stream, self._summariser = Stream(site), Summariser(site)
+        self._stack = ExitStack()
+        self._caretaker: Caretaker | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            self._start()
+        except BaseException:
+            self._stack.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop_reading()
+        self._stack.close()
+
+    def time_s(self) -> float:
+        """The station's time, which samples and results carry. It may not be the system's."""
+        return (self.clock.now().monotonic_us + self._timekeeper.tick.offset_us) / MICROSECONDS
+
+    def health(self) -> Health:
+        """As it was about a second ago at most."""
+        return self._caretaker.health if self._caretaker else Health(self.time_s())
+
+    def note(self, name: str, data: bytes) -> None:
+        """Archive bytes that no port brought. Attachments get them in ``Update.notes``.
+
+        That makes a command or a message from elsewhere part of what a restart or a rebuild
+        replays. ``name`` starts with ``@``, which no instrument's can.
+        """
+        if not name.startswith("@") or name == TICK or len(data) > MAX_NOTE_BYTES:
+            raise ValueError(f"a note is named @SOMETHING and has at most {MAX_NOTE_BYTES} bytes")
+        self._recorder.deliver(Record(name, data, *self.clock.now()))
+
+    def check(self) -> None:
+        """Raise ``InputError`` or ``OSError`` if only a restart can help."""
+        for worker in (self._recorder, self._processor, self._inferrer, self._caretaker):
+            if worker and isinstance(worker.error, InputError):
+                raise worker.error
+            if worker and (trouble := worker.trouble()):
+                raise OSError(f"{trouble}. A restart takes up the work from the raw archive")
+
+    def _start(self) -> None:
+        """Reading starts first, so that the seconds which the rest takes to load are not lost."""
+        site, stack = self.site, self._stack
+        self.store = stack.enter_context(LiveStore(site.data_dir))
+        health_file = HealthFile(site.data_dir)
+        stack.callback(health_file.close)
+        files = raw_files(site)
+        disk = Disk(raw_folder(site), site.archive)
+        disk.tend(None, may_prune=False)
+        live: Batches = SimpleQueue()
+        self._start_reading(files, live, disk.is_full)
+        health_file.write(self.health())
+
+        evaluator = Evaluator(site, site.data_dir / "cache")
+        publisher = self._start_publisher(evaluator)
+        self.attached = attachments(
+            Context(site, self.store, evaluator.inference, self), self._factories
+        )
+        relays = [Relay(site, publisher)] if publisher else []
+        self._hosts = [self._host(attachment) for attachment in (*relays, *self.attached)]
+
+        done = last_done(self.store)
+        attempts_file = site.data_dir / "results" / "live.attempts"
+        self._inferrer = self._run(
+            Inferrer(evaluator, self.store, done, self._recorder.secure, attempts_file)
+        )
+        places = [host.resume_from for host in self._hosts if host.resume_from]
+        files_left = files_to_replay(site, files, done, places)
+        if files_left:
+            log.info("Replaying the raw archive from %s", files_left[0].name)
+        self._processor = self._run(
+            Processor(
+                self._stream,
+                self._summariser,
+                files_left,
+                live,
+                self._inferrer.submit,
+                self._follow,
+            )
+        )
+        parts = Parts(
+            self._timekeeper,
+            self._recorder,
+            self._processor,
+            self._inferrer,
+            list(self._watches.values()),
+            self._hosts,
+            disk,
+            self.store,
+            publisher,
+        )
+        self._caretaker = self._run(Caretaker(parts, self.clock, health_file))
+
+    def _start_reading(self, files: Sequence[Path], live: Batches, is_disk_full: bool) -> None:
+        site, clock = self.site, self.clock
+        last, stored = last_tick(files), self.store.last_period("turbulence")
+        self._timekeeper = Timekeeper(site.clock, clock.now(), last, stored)
+        self._recorder = Recorder(
+            ArchiveWriter(raw_folder(site)), clock, self._timekeeper, live.put
+        )
+        self._recorder.paused = is_disk_full
+        self._run(self._recorder)
+        sonics = [a.instrument.name for a in anemometers(site) if a.settings.method == "sonic"]
+        self._readers: list[PortReader] = []
+        self._watches: dict[str, Watch] = {}
+        for each in site.instruments:
+            log.info("Reading %s (%s) on %s", each.name, each.kind.title, each.port)
+            reader = PortReader(
+                each.name,
+                each.port or "",
+                each.setup,
+                clock,
+                self._recorder.deliver,
+                each.silence_s,
+            )
+            self._readers.append(self._run(reader))
+            self._watches[each.name] = Watch(each, reader, needs_w=each.name in sonics)
+
+    def _stop_reading(self) -> None:
+        """Ahead of the rest, which then finishes what has been read."""
+        for reader in self._readers:
+            reader.stop()
+        self._recorder.stop()
+
+    def _start_publisher(self, evaluator: Evaluator) -> Publisher | None:
+        site = self.site
+        if site.mqtt is None:
+            log.info("The site file has no [mqtt], so results are stored but not published")
+            return None
+        publisher = Publisher(
+            site.mqtt,
+            site.name,
+            self.store,
+            period_s=site.period_s,
+            sensors=[sensor.name for sensor in fixed_sensors(site)],
+            sources=[source.name for source in evaluator.inference.sought],
+        )
+        return self._run(publisher)
+
+    def _host(self, attachment: Attachment) -> Host:
+        attachment.start()
+        self._stack.callback(attachment.stop)
+        return self._run(Host(attachment))
+
+    def _run(self, service: _Service) -> _Service:
+        service.start()
+        self._stack.callback(service.stop)
+        return service
+
+    def _follow(self, update: Update, is_live: bool) -> None:
+        for host in self._hosts:
+            host.offer(update, is_live)
+        if not is_live:
+            return
+        now_s = update.tick.stamp.monotonic_us / MICROSECONDS
+        for name, watch in self._watches.items():
+            watch.observe(now_s, update.samples.get(name), self._stream.counts(name))
+        for block in update.samples.values():
+            if "gps_time_s" in block.columns:
+                for time_s, values in block.select(np.isfinite(block.columns["gps_time_s"])):
+                    monotonic_us = round(time_s * MICROSECONDS) - update.tick.offset_us
+                    self._timekeeper.hear_gps(values["gps_time_s"], monotonic_us)
+
+
+def _check_ports(site: Site) -> None:
+    if not site.instruments:
+        raise InputError(
+            f"{site.path}: there is nothing to read; add an [[instrument]] with a port"
+        )
+    for instrument in site.instruments:
+        if not instrument.port:
+            raise InputError(
+                f"{site.path}: [[instrument]] {instrument.name} has no port; add one, "
+                'such as port = "/dev/serial/by-id/usb-..."'
+            )
