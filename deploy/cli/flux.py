@@ -165,4 +165,4 @@ def command(
     zone = file_settings.zone or UTC
     write_table((ameriflux_row(row, period_s, zone) for row in rows) if ameriflux else rows, output)
     if wind.failed:
-        raise InputError(f"{len(wind.failed)} of the files could not be read; the rest were used")
+        log.warning("%d of the files could not be read; the rest were used", len(wind.failed))

@@ -153,8 +153,9 @@ def test_ameriflux_names_in_standard_time(downwind, wind):
 def test_one_bad_file_keeps_the_others_rows(downwind, wind, tmp_path):
     (tmp_path / "empty.csv").touch()
     run = downwind("flux", wind, tmp_path / "empty.csv", "--height", 2)
-    assert (run.status, len(run.out.splitlines())) == (2, 2)
+    assert (run.status, len(run.out.splitlines())) == (0, 2)
     assert "empty.csv" in run.err
+    assert "could not be read" in run.err.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
