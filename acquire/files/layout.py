@@ -97,7 +97,8 @@ def find_header(rows: Sequence[Sequence[str]], is_known: Callable[[str], bool]) 
     known, filled, position = max(ranked, default=(0, 0, 0))
     if not filled or (known < 2 and data < len(rows) and 2 * filled <= _filled(rows[data])):
         return Header((), (), None, data)
-    names, units, after = rows[-position], [], 1 - position
+    names, after = rows[-position], 1 - position
+    units: list[Sequence[str]] = []
     for index in range(after, len(rows)):
         if _filled(rows[index]) and rows[index] != names:
             if len(units) == _MAX_UNIT_ROWS or not _is_units(rows[index]):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 
-_MAX_LOGGED_WARNINGS = 50
+_MAX_WARNINGS = 100
+_TOO_MANY = "there are more warnings like these, which are not shown"
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Notes:
     quiet: bool = False
     assumptions: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    failed: dict[Path, str] = field(default_factory=dict)
 
     def assume(self, path: Path | str, assumption: str) -> None:
         """Say how something was taken, unless that was said of an earlier file."""
@@ -26,11 +28,17 @@ class Notes:
 
     def warn(self, message: str) -> None:
         """Say that something was left out, or is doubtful."""
-        self.warnings.append(message)
-        if not self.quiet and len(self.warnings) <= _MAX_LOGGED_WARNINGS:
+        if len(self.warnings) > _MAX_WARNINGS:
+            return
+        self.warnings.append(message if len(self.warnings) < _MAX_WARNINGS else _TOO_MANY)
+        if not self.quiet:
+            log.warning("%s", self.warnings[-1])
+
+    def fail(self, path: Path, message: str) -> None:
+        """Say that a file, or the rest of it, cannot be read. Every such file is named."""
+        self.failed[path] = message
+        if not self.quiet:
             log.warning("%s", message)
-        elif not self.quiet and len(self.warnings) == _MAX_LOGGED_WARNINGS + 1:
-            log.warning("there are more warnings like these, which are not shown")
 
     def merge(self, other: "Notes") -> None:
         for assumption, path in other.assumptions.items():

@@ -29,45 +29,38 @@ class Series:
 
     def __init__(self, paths: Iterable[Path], reader: Reader, notes: Notes | None = None) -> None:
         self._paths, self._reader, self._notes = expand(paths), reader, notes or Notes()
-        self.failed: dict[Path, str] = {}
+        self.failed = self._notes.failed
 
     def __iter__(self) -> Iterator[Block]:
-        check_start(self._paths, self._reader)
-        starts = {}
-        for path in self._paths if len(self._paths) > 1 else ():
+        starts, faults = {}, {}
+        for path in self._paths:
             try:
-                starts[path] = first_time_s(path, self._reader)
-            except InputError:
-                starts[path] = np.inf  # it is reported when its turn comes
-        paths = sorted(self._paths, key=lambda path: starts.get(path, 0))
-        yield from read_in_order(paths, self._reader, self._notes, self.failed, must_give=True)
+                starts[path] = first_time_s(path, self._reader) if path.is_file() else 0.0
+            except InputError as error:
+                faults[path] = str(error)
+        if not starts:
+            more = f" ({len(faults) - 1} more files cannot be read)" if len(faults) > 1 else ""
+            raise InputError(next(iter(faults.values())) + more)
+        check_start(list(starts), self._reader)
+        for path, message in faults.items():
+            self._notes.fail(path, message)
+        paths = sorted(starts, key=starts.__getitem__)
+        files = ((path, self._reader.blocks(path, self._notes)) for path in paths)
+        yield from in_order(files, self._notes)
 
 
-def read_in_order(
-    paths: Sequence[Path],
-    reader: Reader,
-    notes: Notes,
-    failed: dict[Path, str],
-    must_give: bool = False,
-) -> Iterator[Block]:
-    """The samples of files that are in the order of their starts. Faults go into ``failed``."""
-    sorter, has_samples = Sorter(notes), False
-    for path in paths:
+def in_order(files: Iterable[tuple[Path, Iterator[Block]]], notes: Notes) -> Iterator[Block]:
+    """One series from the blocks of files that come in the order of their starts."""
+    sorter = Sorter(notes)
+    for path, blocks in files:
         rows = 0
         try:
-            for block in reader.blocks(path, notes):
-                rows += len(block)
-                has_samples |= rows > 0
+            for block in blocks:
                 yield from sorter.add(block, path)
-            if not rows:
-                raise InputError(f"{path} holds no samples; copy it again, or leave it out")
+                rows += len(block)
         except InputError as error:
-            failed[path] = f"{error} (its first {rows} rows were used)" if rows else str(error)
-    if must_give and failed and not has_samples:
-        more = f" ({len(failed) - 1} more files cannot be read)" if len(failed) > 1 else ""
-        raise InputError(next(iter(failed.values())) + more)
-    for message in failed.values():
-        notes.warn(message)
+            notes.fail(path, f"{error} (its first {rows} rows were used)" if rows else str(error))
+        sorter.report()
     yield from sorter.finish()
 
 

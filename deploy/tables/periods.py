@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from deploy.tables import eddypro
 from deploy.tables.reader import Column, Row, Value, names_any, typed_table
 from deploy.tables.sheets import read_sheet
 
@@ -67,6 +68,7 @@ def read_periods(
     required: Collection[str] = (),
     optional: Collection[str] = (),
     more: Sequence[Column] = (),
+    displacement_m: float | None = None,
 ) -> PeriodTable:
     """Read a table of periods.
 
@@ -75,6 +77,7 @@ def read_periods(
         required: columns that are needed besides time and surface layer, such as ``conc_ppm``.
         optional: columns that are not needed after all, such as ``z0_m`` at a site that fixes it.
         more: further columns to read, such as ``conc_ppb``.
+        displacement_m: the site's, from which EddyPro's heights are counted.
 
     Raises:
         InputError: a column is missing, or most of one cannot be read.
@@ -86,7 +89,10 @@ def read_periods(
         )
         for column in (*COLUMNS, *more)
     ]
-    sheet = read_sheet(path, names_any([column.name for column in columns]))
+    names = [column.name for column in columns]
+    sheet = read_sheet(path, names_any([*names, *eddypro.NAMES]))
+    if eddypro.is_eddypro(sheet):
+        sheet = eddypro.as_periods(sheet, names_any(names), displacement_m)
     table = typed_table(sheet, columns)
     rows = tuple(
         PeriodRow(row.line, _with_neutral(row.values), row.other, row.problem) for row in table.rows

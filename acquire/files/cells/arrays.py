@@ -3,18 +3,19 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from acquire.files.cells.names import trimmed
 from acquire.files.cells.numbers import parse_number
 from acquire.files.cells.times import AmbiguousDateError, DateOrder, parse_time, proven_order
 from acquire.samples import Floats
 
-Texts = pa.Array
+Texts: TypeAlias = pa.Array
 
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _SECONDS = r"(?P<seconds>[0-5]\d(?:[.,]\d+|:\d{3})?)"
@@ -155,7 +156,7 @@ def _within(values: Floats, low: float, high: float) -> bool:
     return bool(((values >= low) & (values < high)).all())
 
 
-def _numpy(array: pa.Array, dtype: type[np.generic]) -> Floats:
+def _numpy(array: pa.Array, dtype: type[np.generic]) -> NDArray[Any]:
     """A view of an array that has no nulls. ``to_numpy`` would import pandas."""
     if not len(array):
         return np.empty(0, dtype)

@@ -66,7 +66,7 @@ def captured_batches(
         for row, failure in times.failures.items():
             damage.add(lines[row], str(failure))
         timed = ~np.isnan(times.values)
-        sound += np.count_nonzero(timed)
+        sound += int(timed.sum())
         yield Batch(
             times.values[timed], reader.states_zone, dict(enumerate(np.array(rows)[timed].T))
         )

@@ -123,9 +123,8 @@ class DelimitedFile:
     ) -> Batch:
         text = text if text.endswith(b"\n") else text + b"\n"
         count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
-        texts, misshapen = self._split_quickly(text, needed, count), []
-        if texts is None:
-            texts, misshapen = self._split_by_line(text, needed)
+        quick = self._split_quickly(text, needed, count)
+        texts, misshapen = (quick, []) if quick else self._split_by_line(text, needed)
         columns = {
             at: arrays.by_spelling(texts[at], _status)
             if at == hexadecimal

@@ -47,7 +47,7 @@ class AirReader(Reader):
             written_s = block.time_s - self.settings.clock_offset_s
             unset = is_imet & (written_s > _UNSET_CLOCK_S[0] - 86400)
             unset &= written_s < _UNSET_CLOCK_S[1]
-            untimed += np.count_nonzero(unset)
+            untimed += int(unset.sum())
             yield block.select(~unset)
         if untimed:
             notes.warn(f"{path}: {untimed} rows from before the iMet had a fix have no true time")

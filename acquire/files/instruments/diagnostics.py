@@ -28,7 +28,7 @@ class Diagnostics:
             self._mask = self._recognised(bits[~absent])
         if self._mask == 0:
             return np.zeros(len(words), bool)
-        bad = absent | (bits & (self._mask or _EVERY_BIT) != 0)
+        bad: NDArray[np.bool_] = absent | (bits & (self._mask or _EVERY_BIT) != 0)
         if self._mask is None and 2 * np.count_nonzero(bad) > len(bad):
             self._say(f"marks most samples as bad: all but those where it is 0 {_MEND}")
         return bad

@@ -33,7 +33,7 @@ class GasFinderReader(Reader):
         rows = usable = 0
         for block in (self._log if is_log else self._table)(path, chunks, notes):
             rows += len(block)
-            usable += np.count_nonzero(~np.isnan(block.columns["conc_ppm"]))
+            usable += int(np.isfinite(block.columns["conc_ppm"]).sum())
             yield block
         if 2 * usable < rows:
             notes.warn(

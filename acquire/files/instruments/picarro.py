@@ -21,7 +21,7 @@ _STATUS = ("inst_status",)
 
 @dataclass(frozen=True)
 class PicarroReader(Reader):
-    """Gives ``conc_ppm`` and ``status``, through the driver's checks and calibration."""
+    """Gives ``conc_ppm``, ``status`` and ``repeat``, through the driver's checks and calibration."""
 
     options: PicarroOptions
     gas: str = "CH4"
@@ -32,18 +32,16 @@ class PicarroReader(Reader):
         found = self._columns(file)
         notes.assume(path, summary(found))
         units, last = Units(path, found, notes), np.nan
-        drops_repeats = "status" in found and not self.options.keep_repeats
         for time_s, batch in self._timed(file, notes, [column.at for column in found.values()]):
             reading = units.conc_ppm("conc", batch, self.gas)
-            is_new = np.diff(reading, prepend=last) != 0
+            repeat = (np.diff(reading, prepend=last) == 0).astype(np.float64)
             last = reading[-1] if len(reading) else last
             if "13CH4" in found:
                 reading = reading + found["13CH4"].values(batch)
             status = batch[found["status"].at] if "status" in found else np.nan * time_s
             is_good = (reading != 0) & _is_measuring(status)  # a file may open with zeros
             conc_ppm = np.where(is_good, self.options.calibrated(reading), np.nan)
-            block = Block(time_s, {"conc_ppm": conc_ppm, "status": status})
-            yield block.select(is_new) if drops_repeats else block
+            yield Block(time_s, {"conc_ppm": conc_ppm, "status": status, "repeat": repeat})
 
     def _names(self) -> Names:
         gas = re.escape(self.gas.lower())

@@ -46,14 +46,18 @@ class Sorter:
             self._given_s = self._held[0].time_s[-1]
             yield self._held.popleft()
 
-    def finish(self) -> Iterator[Block]:
-        """Give the rest, and report what was left out."""
+    def report(self) -> None:
+        """Say what has been left out since the last report."""
         for path, (count, first_s, last_s) in self._left_out.items():
             self._notes.warn(
                 f"{path}: {count} rows from {format_time(first_s)} to {format_time(last_s)} UTC go "
                 "back before rows already read, and were left out; if its clock was set back, or "
                 "files were joined out of order, split it there"
             )
+        self._left_out.clear()
+
+    def finish(self) -> Iterator[Block]:
+        """Give the rest."""
         yield from self._held
 
     def _runs(self, block: Block, path: Path) -> list[Block]:

@@ -33,7 +33,7 @@ class LocalClock:
             skipped = format_time(bins[first < second][0] * _BIN_S)
             raise InputError(f"{self._path}: clocks in {self._zone} skipped {skipped}; {_MEND}")
         repeated = (first > second)[index]
-        offset_s = first[index]
+        offset_s: Floats = first[index]
         edges = np.flatnonzero(np.diff(repeated, prepend=False, append=False))
         for start, end in edges.reshape(-1, 2):
             later = self._later(local_s, start, end)

@@ -1,0 +1,100 @@
+"""Which set a run writes to, and how far it has come, so that an interrupted one goes on."""
+
+import hashlib
+import json
+import logging
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from acquire.errors import InputError
+from acquire.files.notes import Notes
+from acquire.files.text import read_text
+from deploy.campaign.sources import Source
+from deploy.site.site import Site
+from deploy.store.sets import LIVE, ResultSet, new_set_name, read_set, set_names
+
+log = logging.getLogger(__name__)
+
+
+def fingerprint(site: Site, model: str, paths: Iterable[Path]) -> str:
+    """A digest of all that decides a run's numbers."""
+    digest = hashlib.sha256(f"{version('downwind')} {model} {read_text(site.path)}".encode())
+    digest.update(b"".join(source.shape.wkb for source in site.sources))  # perhaps from GeoJSON
+    for path in sorted(paths):
+        status = path.stat()
+        digest.update(repr((str(path), status.st_size, status.st_mtime_ns)).encode())
+    return digest.hexdigest()
+
+
+def open_set(site: Site, model: str, inputs: str, name: str | None) -> ResultSet:
+    """The named set; or else an unfinished one with these ``inputs``; or else a new one."""
+    others = [each for each in set_names(site.data_dir) if each != LIVE]
+    if name in others and _note(site, name, "inputs") not in (None, inputs):
+        raise InputError(
+            f"--set {name} holds results from other files or settings; choose another name"
+        )
+    unfinished = (
+        each
+        for each in reversed(others)
+        if _note(site, each, "inputs") == inputs and not _note(site, each, "finished")
+    )
+    results = ResultSet(site.data_dir, name or next(unfinished, "") or new_set_name(site.data_dir))
+    notes = {"site_file": read_text(site.path), "model": model, "version": version("downwind")}
+    for key, text in (notes | {"inputs": inputs}).items():
+        results.set_note(key, text)
+    return results
+
+
+def _note(site: Site, name: str, key: str) -> str | None:
+    try:
+        with read_set(site.data_dir, name) as results:
+            return results.note(key)
+    except InputError:  # a damaged set must not stop a new one
+        return None
+
+
+class Checkpoint:
+    """Keeps, beside the results, how many of each instrument's files need not be read again.
+
+    Attributes:
+        stored_s: the end of the last period that the set held when the run began.
+        after_s: the run must cover the periods after this, which bear on those it still owes.
+    """
+
+    def __init__(self, results: ResultSet, memory_s: float, period_s: float, notes: Notes) -> None:
+        self._results, self._notes = results, notes
+        self._memory_s = math.ceil(memory_s / period_s) * period_s
+        self._done: dict[str, int] = json.loads(results.note("files_done") or "{}")
+        self._read: dict[str, deque[float]] = {}
+        self._saved = ""
+        _, self.stored_s = results.last_period("turbulence") or (0, -math.inf)
+        self.after_s = self.stored_s - self._memory_s
+
+    def remaining(self, sources: Sequence[Source]) -> list[Source]:
+        """The sources without their finished files. The faults of those are reported again."""
+        faults = json.loads(self._results.note("faults") or "{}")
+        for source in sources:
+            for path in source.paths[: self._done.get(source.name, 0)]:
+                if str(path) in faults:
+                    self._notes.fail(path, faults[str(path)])
+        return [replace(s, paths=s.paths[self._done.get(s.name, 0) :]) for s in sources]
+
+    def file_read(self, instrument: str, last_s: float) -> None:
+        """Note the last time in the instrument's next file."""
+        self._read.setdefault(instrument, deque()).append(last_s)
+
+    def stored(self, end_s: float) -> None:
+        """Note that the set now holds every period up to this one."""
+        for name, lasts_s in self._read.items():
+            while lasts_s and lasts_s[0] <= end_s - self._memory_s:
+                lasts_s.popleft()
+                self._done[name] = self._done.get(name, 0) + 1
+        faults = json.dumps({str(path): text for path, text in self._notes.failed.items()})
+        if faults != self._saved:
+            self._results.set_note("faults", faults)
+            self._saved = faults
+        self._results.set_note("files_done", json.dumps(self._done))
