@@ -8,6 +8,7 @@ from deploy.site.site import Site
 from flux.similarity import GRAVITY_M_S2, KARMAN
 from infer.gases import AIR_TEMP_RANGE_C, PRESSURE_RANGE_HPA, ZERO_CELSIUS_K
 from infer.inversion.errors import turbulence_error
+from infer.inversion.validity import is_workable
 
 ASSUMED_TEMP_C = 15.0
 ASSUMED_PRESSURE_HPA = 1013.25
@@ -42,7 +43,8 @@ def find_air(site: Site, temp_c: float | None, pressure_hpa: float | None) -> Ai
 def extra_error(period: Period, air: Air, height_m: float) -> float:
     """The relative error of Q from the turbulence's random errors and from assumed air."""
     layer = period.layer
-    assert layer is not None
+    if layer is None or not is_workable(layer):
+        return 0.0
     ustar_se = period.ustar_se_m_s or 0.0
     # 1/L = -k g H / (u*^3 T)
     per_heat_flux = KARMAN * GRAVITY_M_S2 / (air.temp_c + ZERO_CELSIUS_K) / layer.ustar_m_s**3

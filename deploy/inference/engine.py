@@ -1,6 +1,7 @@
 """The one path from a period to its results, for tables, campaigns and the station alike."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -58,6 +59,7 @@ class Inference:
         except ValueError as error:
             raise InputError(f"{site.path}: [model]: {error}") from None
         self.site = site
+        self.jobs = jobs or os.cpu_count() or 1
         self.sought = tuple(each for each in site.sources if each.name not in site.known_g_s)
         self._sensors = {sensor.name: sensor for sensor in site.sensors}
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from flux.surface_layer import SurfaceLayer
 from infer.geometry import Sensor, Source
 from infer.inversion import errors
-from infer.inversion.validity import at_plume_edge, in_footprint, is_aloft, layer_flags
+from infer.inversion.validity import at_plume_edge, in_footprint, is_aloft, is_workable, layer_flags
 from infer.model import Model, UnusableLayerError
 
 _MAX_TURN_FACTOR = 20.0
@@ -107,7 +107,7 @@ def _run(
     """C/Q per g/s, its error, the fetch and the model's flags."""
     per_g_s, standard_error, fetch_m = np.full((3, len(sensors), len(sources)), np.nan)
     rows = [row for row, sensor in enumerate(sensors) if is_aloft(sensor, layer)]
-    if not rows or not sources:
+    if not (rows and sources and is_workable(layer)):
         return per_g_s, standard_error, fetch_m, ()
     try:
         found = model.dispersion([sensors[row] for row in rows], sources, layer)

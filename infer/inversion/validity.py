@@ -33,6 +33,11 @@ def layer_flags(layer: SurfaceLayer, sensors: Sequence[Sensor]) -> tuple[str, ..
     return tuple(flag for flag, found in faults.items() if found)
 
 
+def is_workable(layer: SurfaceLayer) -> bool:
+    """False only far beyond the flags' limits, where the arithmetic itself would fail."""
+    return min(layer.ustar_m_s, abs(layer.obukhov_m)) >= 1e-4 and layer.z0_m >= 1e-100
+
+
 def is_aloft(sensor: Sensor, layer: SurfaceLayer) -> bool:
     """Whether all of the sensor is above z0 + d, where a model's air begins."""
     return min(z for _, _, z in sensor.vertices) > layer.z0_m + layer.displacement_m

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from acquire.errors import InputError
 from deploy.inference.engine import Inference
-from deploy.inference.tables.progress import counted
+from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
 from deploy.site.site import Site
 from flux.surface_layer import SurfaceLayer
@@ -44,11 +44,12 @@ def footprint_rows(
     names = list(dict.fromkeys(sensor.name for sensor, _ in views))
     edges = _edges(site, [sensor for sensor, _ in views], cell_m, margin_m, len(names))
     sums = dict.fromkeys(names, np.zeros((len(edges[1]) - 1, len(edges[0]) - 1)))
-    for sensor, layer in counted(views, "footprints"):
-        try:
-            sums[sensor.name] = sums[sensor.name] + model.footprint(sensor, layer, *edges)
-        except UnusableLayerError as error:
-            raise InputError(f"{path}: {sensor.name}: {error}; choose another period") from None
+    grids = worked(lambda view: model.footprint(*view, *edges), views, "periods", inference.jobs)
+    try:
+        for (sensor, _), grid in zip(views, grids, strict=True):
+            sums[sensor.name] = sums[sensor.name] + grid
+    except UnusableLayerError as error:
+        raise InputError(f"{path}: {error}; choose another period with --time") from None
     for name, count in Counter(sensor.name for sensor, _ in views).items():
         log.info("%s: the mean of %d period(s)", name, count)
         yield from _cells(site, name, sums[name] / count, edges)

@@ -1,20 +1,40 @@
-"""Progress on standard error: a bar on a terminal, and otherwise a line now and then."""
+"""Work through periods on threads, with progress on standard error."""
 
 import logging
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import TypeVar
 
 log = logging.getLogger(__name__)
 
 _LINE_EVERY_S = 15.0
+_AHEAD = 8
 
 _Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
-def counted(items: Sequence[_Item], what: str) -> Iterator[_Item]:
-    """The items, while saying how many have been dealt with."""
+def worked(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], what: str, jobs: int
+) -> Iterator[_Result]:
+    """The result for each item, in order. Only a few are worked ahead of the one awaited."""
+    pool = ThreadPoolExecutor(jobs, what)
+    upcoming = (pool.submit(work, item) for item in items)
+    try:
+        pending = deque(islice(upcoming, _AHEAD * jobs))
+        for _ in _counted(items, what):
+            yield pending.popleft().result()
+            pending.extend(islice(upcoming, 1))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _counted(items: Sequence[_Item], what: str) -> Iterator[_Item]:
+    """A bar on a terminal, and otherwise a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import track

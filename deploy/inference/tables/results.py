@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from acquire.errors import InputError
@@ -11,13 +12,16 @@ from deploy.inference.backgrounds import Backgrounds
 from deploy.inference.engine import AREA_COLUMNS, EMISSION_NUMBERS, POINT_COLUMNS, Inference
 from deploy.inference.period import Period, Row
 from deploy.inference.tables.groups import Group, group_by_period
-from deploy.inference.tables.progress import counted
+from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import Entry, read_entries
 from deploy.tables.periods import PeriodTable
 
 log = logging.getLogger(__name__)
 
 _REPLACED = ("time", "sensor", "background_ppm", "valid", "flags")
+
+_Part = tuple[list[Row], list[Entry]]
+"""Results, and the rows of the table that they came from."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,9 @@ def dispersion_table(inference: Inference, path: Path) -> ResultTable:
     points = [source.is_point for source in inference.site.sources]
     numbers = (() if all(points) else AREA_COLUMNS) + (POINT_COLUMNS if any(points) else ())
     output = _Output(table, ("time", "sensor", "source", *numbers, "fetch_m", "valid", "flags"))
-    for entry in counted(entries, "rows"):
-        for rows in inference.dispersion(entry.period):
+    found = worked(inference.dispersion, [each.period for each in entries], "rows", inference.jobs)
+    for entry, by_sensor in zip(entries, found, strict=True):
+        for rows in by_sensor:
             output.add(rows, [entry])
     return output.finish()
 
@@ -50,21 +55,27 @@ def emission_table(inference: Inference, path: Path, per_sensor: bool = False) -
     periods = Backgrounds(site).interpolate([group.period() for group in groups])
     keys = ("time", "sensor", "source") if per_sensor else ("time", "source")
     output = _Output(table, (*keys, *EMISSION_NUMBERS, "valid", "flags"))
-    for group, period in counted(list(zip(groups, periods, strict=True)), "periods"):
-        if per_sensor:
-            _add_per_sensor(output, inference, group, period)
-        else:
-            output.add(inference.emissions(period), group.entries)
+    work = partial(_each_alone if per_sensor else _together, inference)
+    for parts in worked(work, list(zip(groups, periods, strict=True)), "periods", inference.jobs):
+        for rows, origin in parts:
+            output.add(rows, origin)
     return output.finish()
 
 
-def _add_per_sensor(output: "_Output", inference: Inference, group: Group, period: Period) -> None:
+def _together(inference: Inference, task: tuple[Group, Period]) -> list[_Part]:
+    group, period = task
+    return [(inference.emissions(period), group.entries)]
+
+
+def _each_alone(inference: Inference, task: tuple[Group, Period]) -> list[_Part]:
+    """A row that holds only its period's weather gets no result, unless it is bad or alone."""
+    group, period = task
     results = iter(inference.emissions_per_sensor(period))
-    for entry in group.entries:
-        if entry.period.readings:
-            output.add(next(results), [entry])
-        elif entry.bad or not period.readings:
-            output.add(inference.emissions(entry.period), [entry])
+    return [
+        (next(results) if entry.period.readings else inference.emissions(entry.period), [entry])
+        for entry in group.entries
+        if entry.period.readings or entry.bad or not period.readings
+    ]
 
 
 class _Output:
