@@ -17,6 +17,8 @@ from acquire.samples import Block, Integers
 WARM_UP_S = 60.0
 """A replay that starts this long before a sample gives it exactly as an unbroken run does."""
 
+_SLOWEST_SMOOTHED_HZ = 1
+"""Any slower, and the filter would look back further than the warm-up."""
 _BITS_PER_BYTE = 10
 _REMEMBERED_BYTES = 2048
 """More than any parser holds back."""
@@ -75,7 +77,8 @@ class Decoder:
     def _start_afresh(self) -> None:
         self._parser = self._setup.driver.parser(self._setup.options)
         self._parser.counts = self.counts
-        self._jitter = JitterFilter(self._setup.rate_hz) if self._setup.rate_hz else None
+        rate_hz = self._setup.rate_hz or 0
+        self._jitter = JitterFilter(rate_hz) if rate_hz >= _SLOWEST_SMOOTHED_HZ else None
         self._reads = np.empty((3, 0), np.int64)  # end offset, monotonic time, UTC
         self._fed_bytes = 0
         self._last_us = np.iinfo(np.int64).min // 2
@@ -103,21 +106,22 @@ class Decoder:
 
     def _sent_us(self, parsed: Parsed, read_end: Integers, read_us: Integers) -> Integers:
         """When each message began to be sent, at the latest."""
-        on_wire_us = (read_end - parsed.starts) * _BITS_PER_BYTE * MICROSECONDS // self._setup.baud
+        on_wire_us = self._wire_us(read_end - parsed.starts)
         if self._jitter is None:
             return read_us - on_wire_us
         # Samples that one read brought together, as after a stall, were taken a period apart.
-        # Their places are told from the bytes that follow, since a parser may hold some back.
-        size = parsed.ends - parsed.starts
-        later = (read_end - parsed.ends) // size
-        if (later > 0).any():
-            on_wire_us = np.maximum(
-                on_wire_us,
-                on_wire_us
-                - later * size * _BITS_PER_BYTE * MICROSECONDS // self._setup.baud
-                + later * self._jitter.period_us,
-            )
-        return self._jitter.smooth(read_us - on_wire_us, parsed.steps)
+        if self._setup.driver.is_binary:  # its parser may hold a record back, so go by the bytes
+            later, spare = np.divmod(read_end - parsed.ends, parsed.ends - parsed.starts)
+            newest_bytes = parsed.ends - parsed.starts + spare
+        else:
+            newest = read_end.searchsorted(read_end, "right") - 1
+            ticks = parsed.steps.cumsum()
+            later, newest_bytes = ticks[newest] - ticks, read_end - parsed.starts[newest]
+        age_us = self._wire_us(newest_bytes) + later * self._jitter.period_us
+        return self._jitter.smooth(read_us - np.maximum(on_wire_us, age_us), parsed.steps)
+
+    def _wire_us(self, n_bytes: Integers) -> Integers:
+        return n_bytes * (_BITS_PER_BYTE * MICROSECONDS) // self._setup.baud
 
     def _rising(self, times_us: Integers) -> Integers:
         """Each time, or a microsecond after the one before if that is later."""

@@ -7,13 +7,14 @@ axes. A value that is missing, or that the instrument itself doubts, is NaN.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Values = TypeVar("Values", float, Floats)
 
 
 class Sample(NamedTuple):

@@ -1,13 +1,9 @@
 """The calibration that every gas analyser takes."""
 
-from typing import TypeVar
-
 from pydantic import PositiveFloat
 
 from acquire.drivers.protocol import Options
-from acquire.samples import Floats
-
-Values = TypeVar("Values", float, Floats)
+from acquire.samples import Values
 
 
 class AnalyserOptions(Options):

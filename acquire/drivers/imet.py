@@ -26,6 +26,7 @@ class ImetParser(LineParser):
         "satellites",
     )
     opening = b"XQ,"
+    has_checksum = False
 
     def __init__(self, options: Options) -> None:
         super().__init__()

@@ -29,6 +29,7 @@ class LineParser(ABC):
 
     names: tuple[str, ...]
     opening = b""
+    has_checksum = True
 
     def __init__(self) -> None:
         self.counts = Counts()
@@ -58,6 +59,15 @@ class LineParser(ABC):
         self._tail, self._offset = text[kept:], self._offset + kept
         values = np.array(rows, np.float64).reshape(-1, len(self.names)).T
         return Parsed(dict(zip(self.names, values, strict=True)), starts, ends, np.ones_like(ends))
+
+    def finish(self) -> Parsed:
+        """A last line with no ending may be cut, and only a checksum could tell that it is not."""
+        if self.has_checksum:
+            return self.feed(b"\n")
+        self.counts.bad_frames += bool(self._tail.strip())
+        self.counts.dropped_bytes += len(self._tail)
+        self._tail, self._offset = b"", self._offset + len(self._tail)
+        return self.feed(b"")
 
     def _messages(self, text: bytes, start: int, end: int) -> list[tuple[int, int]]:
         """The line's span, cut before each opening."""

@@ -21,7 +21,7 @@ REPLY_TIMEOUT_S = 2.0
 
 _STAMP = re.compile(rb"\d{2,4}[-/]\d\d[-/]\d\d[ T]+\d\d:\d\d:\d\d(\.\d+)?")
 _NO_DATA = b"ERR:3002"
-_OWN_COLUMNS = ("conc_ppm", "status", "time")
+_OWN_COLUMNS = ("conc_ppm", "status", "repeat", "time")
 
 
 def is_measuring(status: int) -> bool:
@@ -36,23 +36,25 @@ class PicarroOptions(AnalyserOptions):
     fields: tuple[Annotated[str, Field(pattern=r"^\w{1,64}$")], ...] = ()
     conc_field: str | None = None
     poll_s: Annotated[float, Field(ge=0.05, le=10)] = 0.5
-    keep_repeats: bool = False
 
     @model_validator(mode="after")
     def _names_are_sound(self) -> Self:
         if len({*self.fields, *_OWN_COLUMNS}) < len(self.fields) + len(_OWN_COLUMNS):
-            raise ValueError(f"fields must all differ, and not be {' or '.join(_OWN_COLUMNS)}")
+            raise ValueError(f"fields must all differ, and not be {', '.join(_OWN_COLUMNS)}")
         if self.fields and self.conc_field and self.conc_field not in self.fields:
             raise ValueError(f"conc_field must be one of the fields: {', '.join(self.fields)}")
         return self
 
 
 class PicarroParser(LineParser):
-    """A row for each new measurement of the gas.
+    """A row for each scan.
 
-    The analyser scans its gases in turn and repeats the others meanwhile. A repeat is not a
-    sample, and is left out unless ``keep_repeats`` is set.
+    The analyser scans its gases in turn and repeats the others meanwhile. Such a row has
+    ``repeat`` 1: it belongs in a mean, but is no new evidence of the noise. Leaving it out would
+    bias the mean towards a plume, as a steady background also repeats, at three decimals.
     """
+
+    has_checksum = False
 
     def __init__(self, options: PicarroOptions) -> None:
         super().__init__()
@@ -61,7 +63,7 @@ class PicarroParser(LineParser):
                 "a Picarro does not name its values: list them in the order that it sends them, "
                 'as in fields = ["CO2", "CH4", "H2O"], and name the gas, as in conc_field = "CH4"'
             )
-        self.names = ("conc_ppm", "status", *options.fields)
+        self.names = ("conc_ppm", "status", "repeat", *options.fields)
         self._options = options
         self._conc_index = options.fields.index(options.conc_field or options.fields[0])
         self._status_index = (
@@ -79,14 +81,15 @@ class PicarroParser(LineParser):
             return None
         values = self._values(line)
         reading = values[self._conc_index]
-        is_repeat = reading == self._last_reading and not self._options.keep_repeats
+        is_repeat = reading == self._last_reading
         is_polled_again = self._options.mode == "poll" and line == self._last_line
         self._last_line, self._last_reading = line, reading
-        if is_repeat or is_polled_again:
+        if is_polled_again:
             return None
         status = self._status if self._status_index is None else values[self._status_index]
         is_good = any(values) and (math.isnan(status) or is_measuring(int(status)))
-        return self._options.calibrated(reading) if is_good else math.nan, status, *values
+        conc_ppm = self._options.calibrated(reading) if is_good else math.nan
+        return conc_ppm, status, is_repeat, *values
 
     def _values(self, line: bytes) -> list[float]:
         """With no checksum, a polled line's opening stamp is the only sign that it is whole."""

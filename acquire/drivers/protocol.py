@@ -18,6 +18,10 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def corrected_wind(self, wind: Floats) -> Floats:
+        """Rows of u, v and w, with the corrections that these options ask for."""
+        return wind
+
 
 @dataclass
 class Counts:
@@ -60,6 +64,9 @@ class Parser(Protocol):
     counts: Counts
 
     def feed(self, data: bytes) -> Parsed: ...
+
+    def finish(self) -> Parsed:
+        """What is held back at the end of a file, if it is sound without what would follow."""
 
 
 class Dialogue(Protocol):

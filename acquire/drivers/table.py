@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Literal
 
+from acquire.drivers.csat.csat3 import Csat3Options, Csat3Parser
+from acquire.drivers.csat.csat3b import Csat3bOptions, Csat3bParser
+from acquire.drivers.csat.dialogue import Csat3Dialogue
 from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
 from acquire.drivers.imet import ImetParser
 from acquire.drivers.nmea import NmeaOptions, NmeaParser
 from acquire.drivers.picarro import PicarroDialogue, PicarroOptions, PicarroParser
 from acquire.drivers.protocol import Dialogue, Options, Parser
-from acquire.drivers.sonics.csat3 import Csat3Options, Csat3Parser
-from acquire.drivers.sonics.csat3_dialogue import Csat3Dialogue
-from acquire.drivers.sonics.csat3b import Csat3bOptions, Csat3bParser
 from acquire.drivers.sonics.gill import GillOptions, GillParser
 from acquire.drivers.sonics.mwv import MwvOptions, MwvParser
 from acquire.drivers.sonics.young import YoungOptions, YoungParser
@@ -34,6 +34,7 @@ class Driver:
         options: the keys that it adds to the site file.
         parser: builds a parser from those options.
         dialogue: builds one from the options and the rate, if the instrument is spoken to.
+        is_binary: whether it sends records of one size, rather than lines.
         rate_hz: the default rate, if it samples by a steady clock.
         latency_s: from the options and the rate, how old a measurement is when it is sent.
         u_bearing_deg: where +u blows TO when the azimuth is 0. Every anemometer here is
@@ -48,6 +49,7 @@ class Driver:
     options: type[Options]
     parser: Callable[[Any], Parser]
     dialogue: Callable[[Any, Any], Dialogue] | None = None
+    is_binary: bool = False
     rate_hz: float | None = None
     latency_s: Callable[[Any, Any], float] = lambda options, rate_hz: 0.0
     u_bearing_deg: float = 0.0
@@ -71,6 +73,7 @@ DRIVERS = {
         Csat3Options,
         Csat3Parser,
         dialogue=Csat3Dialogue,
+        is_binary=True,
         rate_hz=20,
         latency_s=lambda options, rate_hz: 2 / rate_hz,
         u_bearing_deg=180,

@@ -1,10 +1,11 @@
 """The site file's ``[[instrument]]`` tables."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import (
+    AfterValidator,
     Field,
     PositiveFloat,
     SerializerFunctionWrapHandler,
@@ -16,7 +17,9 @@ from pydantic import (
 from acquire.decoder import Setup
 from acquire.drivers.protocol import Options
 from acquire.drivers.table import DRIVERS, Driver, Role, find_driver
-from deploy.site.section import Name, Section
+from acquire.files.cells.times import DateOrder
+from acquire.files.settings import COLUMN_KEYS, NameTime, check_name_format, parse_zone
+from deploy.site.section import Name, Section, suggestion
 
 
 class Instrument(Section):
@@ -28,10 +31,8 @@ class Instrument(Section):
         azimuth_deg: true bearing of an anemometer's north mark, or the way a CSAT3's head points.
         delay_s: how long air takes to reach the instrument, as through an inlet's tube.
         silence_s: how long a port may be silent before it is opened afresh.
-        files: a glob of this instrument's logger files, relative to the site file.
-        columns: which column of those files holds what, as in ``{u = "Ux"}``.
-        time_zone: that of the times in those files, as a name or an offset such as ``-07:00``.
-        clock_offset_s: added to the times in those files.
+        files: globs of this instrument's logger files, relative to the site file. The keys after
+            it say how to read them, as in ``acquire.files.settings.FileSettings``.
     """
 
     name: Name
@@ -43,10 +44,15 @@ class Instrument(Section):
     azimuth_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     delay_s: Annotated[float, Field(ge=0, le=600)] = 0.0
     silence_s: Annotated[float, Field(ge=1)] = 30.0
-    files: str | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    time_zone: str | None = None
+    files: str | tuple[str, ...] | None = None
+    columns: dict[str, str | int] = Field(default_factory=dict)
+    timezone: str | None = None
     clock_offset_s: float = 0.0
+    start: datetime | None = None
+    name_format: Annotated[str, AfterValidator(check_name_format)] | None = None
+    name_time: NameTime | None = None
+    date_order: DateOrder | None = None
+    diagnostic_mask: Annotated[int, Field(ge=0, le=0xFFFFFFFF)] | None = None
     options: Options = Options()
 
     @classmethod
@@ -90,17 +96,19 @@ class Instrument(Section):
         table.pop("options", None)
         return table | self.options.model_dump(mode="json")
 
-    @field_validator("time_zone")
+    @field_validator("timezone")
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:
-        if name and not name.upper().removeprefix("UTC").startswith(("+", "-")):
-            try:
-                ZoneInfo(name)
-            except (KeyError, ValueError, OSError):
-                raise ValueError(
-                    f'{name!r} is no time zone; write one like "America/Edmonton" or "-07:00"'
-                ) from None
+        if name is not None:
+            parse_zone(name)
         return name
+
+    @field_validator("columns")
+    @classmethod
+    def _names_quantities(cls, columns: dict[str, str | int]) -> dict[str, str | int]:
+        for key in columns.keys() - COLUMN_KEYS:
+            raise ValueError(f"{key!r} is not a quantity; {suggestion(key, COLUMN_KEYS)}")
+        return columns
 
     @model_validator(mode="after")
     def _can_run_live(self) -> Self:

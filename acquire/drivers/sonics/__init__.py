@@ -1,1 +1,1 @@
-"""The anemometers."""
+"""The anemometers of makers other than Campbell, and what all anemometers share."""

@@ -3,16 +3,20 @@
 import math
 from typing import Literal
 
+import numpy as np
+
 from acquire.drivers.lines import LineParser, Row, checked_fields, optional_number
-from acquire.drivers.protocol import Options
+from acquire.drivers.protocol import Options, Parsed
 from acquire.drivers.sonics.wind import (
     MPH_M_S,
     NO_WIND,
     SHARED_UNITS,
     WIND,
     ZERO_C_K,
+    corrected,
     from_polar,
 )
+from acquire.samples import Floats, Values
 
 STX, ETX = b"\x02", b"\x03"
 SOUND_M2_S2_K = 403.0
@@ -28,6 +32,14 @@ class GillOptions(Options):
 
     alignment: Literal["spar", "transducer"] = "spar"
     w_boost: bool = False
+
+    def corrected_wind(self, wind: Floats) -> Floats:
+        u, v, w = wind
+        if self.alignment == "transducer":
+            u, v = _to_spar(u, v)
+        if self.w_boost:
+            w = w * np.where(w > 0, W_BOOST_UP, W_BOOST_DOWN)
+        return np.array([u, v, w])
 
 
 class GillParser(LineParser):
@@ -45,6 +57,10 @@ class GillParser(LineParser):
         self._options = options
         self._r3_settings: dict[int, int] = {}
 
+    def feed(self, data: bytes) -> Parsed:
+        parsed = super().feed(data)
+        return parsed._replace(columns=corrected(parsed.columns, self._options))
+
     def parse(self, line: bytes) -> Row | None:
         identity, *fields, _ = checked_fields(line, STX, ETX)
         return self._r3(int(identity), fields) if identity.isdigit() else self._lettered(fields)
@@ -61,10 +77,6 @@ class GillParser(LineParser):
             return *NO_WIND, status
         is_polar = fields[0][:1] not in (b"+", b"-")
         u, v, w = _wind(fields[:count], is_polar, UNITS_M_S[unit])
-        if self._options.alignment == "transducer":
-            u, v = _to_spar(u, v)
-        if self._options.w_boost:
-            w *= W_BOOST_UP if w > 0 else W_BOOST_DOWN
         return u, v, w, _temperature_c([optional_number(field) for field in rest[:at]]), status
 
     def _r3(self, address: int, fields: list[bytes]) -> Row | None:
@@ -81,7 +93,7 @@ class GillParser(LineParser):
         if wind_mode == 1 or (sound_mode and not rest):
             raise ValueError("path speeds, or a missing temperature")
         u, v, w = _wind([first, second, third], wind_mode > 1, 1.0)
-        if not self._r3_settings[1] & 0x10:
+        if not self._r3_settings[1] & 0x10 and self._options.alignment == "spar":  # else done later
             u, v = _to_spar(u, v)
         value = optional_number(rest[0]) if sound_mode else math.nan
         temperature = (math.nan, _from_sound(value), value - ZERO_C_K, value)[sound_mode]
@@ -100,7 +112,7 @@ def _wind(fields: list[bytes], is_polar: bool, unit_m_s: float) -> tuple[float, 
     return *from_polar(first, second), w
 
 
-def _to_spar(u: float, v: float) -> tuple[float, float]:
+def _to_spar(u: Values, v: Values) -> tuple[Values, Values]:
     """From axes that lie 30° anticlockwise of the spar's."""
     cosine, sine = math.cos(math.radians(30)), 0.5
     return u * cosine - v * sine, u * sine + v * cosine

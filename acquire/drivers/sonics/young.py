@@ -65,6 +65,7 @@ class YoungParser(LineParser):
     """
 
     names = (*WIND, "diagnostic")
+    has_checksum = False
 
     def __init__(self, options: YoungOptions) -> None:
         super().__init__()

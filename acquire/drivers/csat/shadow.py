@@ -33,6 +33,9 @@ class ShadowOptions(Options):
             raise ValueError(f"shadow_matrix must be close to a CSAT3's nominal one, {nominal}")
         return self
 
+    def corrected_wind(self, wind: Floats) -> Floats:
+        return unshadowed(wind, self.shadow_matrix) if self.shadow_correction else wind
+
 
 def unshadowed(wind: Floats, matrix: Matrix) -> Floats:
     """Rows of u, v and w, with each path's speed divided by 0.84 + 0.16 sin(theta)."""

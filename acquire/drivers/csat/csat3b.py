@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from acquire.drivers.csat.shadow import ShadowOptions
 from acquire.drivers.lines import LineParser, Row, number
 from acquire.drivers.protocol import Parsed
-from acquire.drivers.sonics.shadow import ShadowOptions, unshadowed
-from acquire.drivers.sonics.wind import NO_WIND, WIND
+from acquire.drivers.sonics.wind import NO_WIND, WIND, corrected
 
 _INTERNAL_HUMIDITY = 128
 """The one diagnostic bit that asks for new desiccant and says nothing against the wind."""
@@ -65,7 +65,4 @@ class Csat3bParser(LineParser):
         missed[missed == _COUNTER_PERIOD - 1] = 0
         parsed.steps[len(parsed.steps) - len(missed) :] += missed
         self.counts.lost += int(missed.sum())
-        if self._options.shadow_correction:
-            wind = np.array([columns[name] for name in WIND[:3]])
-            columns.update(zip(WIND, unshadowed(wind, self._options.shadow_matrix), strict=False))
-        return parsed._replace(columns=columns)
+        return parsed._replace(columns=corrected(columns, self._options))

@@ -5,15 +5,17 @@ import math
 import re
 from collections.abc import Generator, Iterator
 
-from acquire.drivers.sonics.csat3 import (
+from acquire.drivers.csat.csat3 import (
     OVERSAMPLED_CODES,
     RATE_CODES,
     Csat3Options,
     Csat3Parser,
 )
+from acquire.drivers.csat.framing import BARE_BYTES, SYNCED_BYTES
 
 LISTEN_S = 3.0
 PROMPT_S = 1.0
+QUIET_S = 0.2
 SETTINGS_S = 4.0
 ACQUIRE_S = 3.0
 SILENCE_S = 1.0
@@ -55,7 +57,8 @@ class Csat3Dialogue:
 
     def _converse(self) -> Iterator[bytes]:
         while True:
-            if not (yield from self._streams_as_wanted()):
+            # Oversampling does not show in the records, so the instrument has to be asked.
+            if self._oversample or not (yield from self._streams_as_wanted()):
                 yield from self._configure()
             yield from self._keep_streaming()
 
@@ -63,18 +66,17 @@ class Csat3Dialogue:
         start_s = self._now_s
         yield from self._send(b"", LISTEN_S)
         parsed = Csat3Parser(Csat3Options()).feed(self._heard)
-        expected = min(self._rate_hz * (self._now_s - start_s), _HEARD_BYTES / 12)
-        has_sync = bool((parsed.ends - parsed.starts == 12).all())
+        expected = min(self._rate_hz * (self._now_s - start_s), _HEARD_BYTES / SYNCED_BYTES)
+        has_sync = bool((parsed.ends - parsed.starts == SYNCED_BYTES).all())
         return has_sync and abs(len(parsed.ends) - expected) <= 0.1 * expected
 
     def _configure(self) -> Iterator[bytes]:
         for _ in range(3):
-            yield from self._send(b"T", PROMPT_S)
-            if self._heard.rstrip().endswith(b">"):
+            if (yield from self._ask(b"T", PROMPT_S)):
                 break
         else:
             return
-        yield from self._send(b"??\r", SETTINGS_S)
+        yield from self._ask(b"??\r", SETTINGS_S)
         settings = dict(re.findall(rb"(\w\w)= *(\w*)(?![\w=])", self._heard))
         for key in (b"RI", b"RS"):
             if settings.get(key) != b"1":
@@ -96,15 +98,25 @@ class Csat3Dialogue:
         ``&`` may be a toggle, so it is sent only after three silences in a row.
         """
         silence_s = SILENCE_S + 2 / self._rate_hz
-        has_streamed = has_stopped = False
         silences = 0
-        while not (has_streamed and has_stopped and silences == 0):
+        has_streamed = False
+        while True:
             command = b"" if silences == 0 else b"D" if silences % 3 else b"D&"
             yield from self._send(command, silence_s)
-            if len(self._heard) >= 10:
-                has_streamed, silences = True, 0
+            if len(self._heard) < BARE_BYTES:
+                silences += 1
+            elif silences >= (3 if has_streamed else 6):
+                return
             else:
-                has_stopped, silences = has_stopped or has_streamed or silences >= 6, silences + 1
+                has_streamed, silences = True, 0
+
+    def _ask(self, command: bytes, wait_s: float) -> Generator[bytes, None, bool]:
+        """Send, and tell whether the prompt came and was the last word; a record may end in >."""
+        for answer in self._send(command, wait_s):
+            yield answer
+            if self._heard.rstrip().endswith(b">") and self._now_s >= self._last_heard_s + QUIET_S:
+                return True
+        return False
 
     def _send(self, command: bytes, wait_s: float) -> Iterator[bytes]:
         """Send, and gather in ``_heard`` what arrives in the next ``wait_s``."""

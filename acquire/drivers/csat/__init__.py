@@ -1,0 +1,1 @@
+"""Campbell Scientific's anemometers."""

@@ -1,0 +1,1 @@
+"""Tools for setting instruments up: decoding a capture, and checking a site."""
