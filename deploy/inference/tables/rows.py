@@ -56,6 +56,7 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
         path,
         required=["sensor"] if for_q and len(site.sensors) > 1 else [],
         optional=["z0_m"] if site.z0_m else [],
+        displacement_m=site.displacement_m,
         more=[Column(name, required=False) for name in _MORE_NAMES],
     )
     if not table.rows:

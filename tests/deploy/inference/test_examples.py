@@ -1,5 +1,6 @@
 """The examples and the footprint, on the real bLS."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -85,3 +86,12 @@ def test_the_footprint_refuses_what_it_cannot_draw(run_table, options, message):
     row = {"time": "2026-06-01T12:00:00Z", "wind_dir_deg": 260, **WEATHER}
     result = run_table("footprint", [row], *options)
     assert (result.status, message in result.err) == (2, True)
+
+
+def test_the_manuals_python_runs(monkeypatch):
+    monkeypatch.chdir(EXAMPLES.parent)
+    page = Path("docs/python.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["result"].valid
+    assert names["grid"].shape == (70, 75)
