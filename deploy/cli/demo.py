@@ -1,0 +1,28 @@
+"""``downwind demo``: the whole chain, with simulated instruments."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from acquire.errors import InputError
+
+MAX_SPEED = 300.0
+
+
+def command(
+    periods: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="How many 15-minute periods to run.")
+    ] = 4,
+    speed: Annotated[
+        float, typer.Option(metavar="X", help="Simulated seconds in a real one, from 1 to 300.")
+    ] = 90.0,
+) -> None:
+    """Watch simulated instruments feed a real station and broker, and compare Q with the truth."""
+    if not 1 <= speed <= MAX_SPEED:
+        raise InputError(f"--speed is {speed:g}; give a number from 1 to {MAX_SPEED:g}")
+    if os.name != "posix":
+        raise InputError("the demo needs pseudo-terminals; run it on Linux, macOS or WSL")
+    from deploy.demo import lagoon
+
+    lagoon.run(periods, speed)

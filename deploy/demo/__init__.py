@@ -1,0 +1,1 @@
+"""``downwind demo``: simulated instruments through a real station and a real broker."""

@@ -1,0 +1,116 @@
+"""The real parts that every demo runs on: a broker, a site file, ptys, a station, a subscriber."""
+
+import json
+import logging
+import math
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from string import Template
+from typing import Self
+
+from acquire.clock import ScaledClock
+from deploy.mqtt import messages
+from deploy.mqtt.brokers import private_broker
+from deploy.mqtt.link import Incoming
+from deploy.mqtt.listener import Listener
+from deploy.simulator.devices import Device
+from deploy.simulator.rig import Rig
+from deploy.site.load import load_site
+from deploy.site.mqtt import MqttSection
+from deploy.station.station import Station
+
+LEAD_S = 1.5
+"""Real seconds in which the station starts, before the first period does."""
+_CONNECT_S = 30.0
+_POLL_S = 0.1
+
+
+class Stage:
+    """Entering it starts a broker and loads ``site``; ``play`` then starts the rest.
+
+    Everything lives in a temporary folder and on loopback, and is gone when it is left.
+
+    Args:
+        site_text: a site file with no ``[mqtt]``. ``$NAME`` is the port of instrument NAME.
+        topics: those under the site's to subscribe to, such as ``emission/+``.
+    """
+
+    def __init__(self, site_text: str, topics: Iterable[str]) -> None:
+        self._template, self._topics = Template(site_text), list(topics)
+        self._heard: SimpleQueue[Incoming] = SimpleQueue()
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(_signals_as_ctrl_c())
+            stack.enter_context(_warnings_only())
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="downwind-demo-")))
+            self.broker = stack.enter_context(private_broker())
+            ports = {name: _toml(folder / name) for name in self._template.get_identifiers()}
+            text = f"{self._template.substitute(ports)}\n[mqtt]\nurl = {_toml(self.broker.url)}\n"
+            (folder / "site.toml").write_text(text, encoding="utf-8")
+            self.site = load_site(folder / "site.toml")
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def play(self, devices: Iterable[Device], start_s: float, speed: float) -> float:
+        """Run on a clock that is about to reach ``start_s``. Gives the first whole period's start.
+
+        That is ``start_s`` unless the station was slow to start.
+        """
+        topics = [messages.topic(self.site.name, topic) for topic in self._topics]
+        listener = Listener(MqttSection(url=self.broker.url), topics, self._heard.put)
+        if not self._stack.enter_context(listener).wait_connected(_CONNECT_S):
+            raise OSError(f"the demo's subscriber could not reach {self.broker.name}")
+        clock = ScaledClock(start_s - LEAD_S * speed, speed)
+        self._stack.enter_context(Rig(devices, clock))
+        self.station = self._stack.enter_context(Station(self.site, clock))
+        late_periods = math.ceil((self.station.time_s() - start_s) / self.site.period_s)
+        return start_s + max(0, late_periods) * self.site.period_s
+
+    def listen(self, timeout_s: float) -> Iterator[Incoming | None]:
+        """What the subscriber receives, and None ten times a second while there is nothing."""
+        deadline_s = time.monotonic() + timeout_s
+        while time.monotonic() < deadline_s:
+            self.station.check()
+            try:
+                yield self._heard.get(timeout=_POLL_S)
+            except Empty:
+                yield None
+        problems = "; ".join(self.station.health().problems) or "try a lower --speed"
+        raise OSError(f"the demo's results did not all arrive: {problems}")
+
+
+def _toml(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False)
+
+
+@contextmanager
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """So that being told to stop, or losing the terminal, leaves no broker or folder behind."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGHUP) if is_main else ()
+    handlers = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _warnings_only() -> Iterator[None]:
+    logging.disable(logging.INFO)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
