@@ -1,1 +1,5 @@
 """Runs the other three packages: site file, pipeline, station, store, MQTT, display and CLI."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -14,7 +14,7 @@ from acquire.errors import InputError
 COMMANDS = {
     "Start here": ("demo", "init", "check"),
     "Run a station": ("run", "status", "install", "subscribe"),
-    "Work on files": ("decode", "flux", "dispersion", "infer", "survey", "process"),
+    "Work on files": ("decode", "flux", "dispersion", "footprint", "infer", "survey", "process"),
     "Get results out": ("export", "report"),
     "Other methods": ("ihf", "profile", "inventory", "road", "flow"),
 }

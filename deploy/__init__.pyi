@@ -1,0 +1,2 @@
+from .site.load import load_site as load_site
+from .site.site import Site as Site
