@@ -3,6 +3,7 @@
 import gzip
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from io import BufferedIOBase, BufferedReader
 from pathlib import Path
@@ -18,6 +19,7 @@ MAX_PACKING_RATIO = 200
 """Measurements pack at about 4 to 1, a column of missing values at 30 to 1."""
 
 _RATIO_APPLIES_FROM_BYTES = 16 << 20
+_HELD_PIECES = 10
 _DATA_SUFFIX = ".data"
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -32,10 +34,6 @@ _OTHER_FORMATS = {
 }
 
 
-class CutShortError(InputError):
-    """A packed file ends early. What was given before this error is sound."""
-
-
 def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
     """The content of a file: unpacked if it is gzip, or a zip of one file, whatever its name.
 
@@ -47,7 +45,7 @@ def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check the name") from None
     except EOFError:
-        raise CutShortError(f"{path} is cut short; copy or download it again") from None
+        raise InputError(f"{path} is cut short; copy or download it again") from None
     except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
     except OSError as error:
@@ -73,7 +71,7 @@ def join_within(parts: Iterator[bytes], path: Path, max_bytes: int) -> bytes:
     return bytes(content)
 
 
-def check_packing(path: Path, unpacked_bytes: int) -> None:
+def _check_packing(path: Path, unpacked_bytes: int) -> None:
     """Refuse an archive that unpacks to more than any measurements would."""
     packed_bytes = path.stat().st_size  # zero for a pipe
     swollen = unpacked_bytes > max(MAX_PACKING_RATIO * packed_bytes, _RATIO_APPLIES_FROM_BYTES)
@@ -124,25 +122,27 @@ def _member(path: Path, file: BufferedIOBase, suffix: str) -> Iterator[bytes]:
             )
         if members[0].flag_bits & 1:
             raise InputError(f"{path} is locked with a password; unpack it")
-        check_packing(path, members[0].file_size)
+        _check_packing(path, members[0].file_size)
         with archive.open(members[0]) as stream:
             yield from _limited(path, cast(BufferedIOBase, stream))
 
 
 def _limited(path: Path, stream: BufferedIOBase) -> Iterator[bytes]:
-    """Pieces of an unpacking stream. ``read1`` keeps what came before a cut; ``read`` drops it."""
-    total, piece = 0, bytearray()
+    """Pieces of an unpacking stream. ``read1`` keeps what came before a cut; ``read`` drops it.
+
+    The checksum comes last, so pieces are held back, and withheld if it shows damage.
+    """
+    total, held = 0, deque([bytearray()])
     try:
         while part := stream.read1(size := PIECE_BYTES if total else FIRST_PIECE_BYTES):
-            piece += part
-            if len(piece) >= size:
-                total += len(piece)
-                check_packing(path, total)
-                yield bytes(piece)
-                piece.clear()
+            held[-1] += part
+            if len(held[-1]) >= size:
+                is_first, total = not total, total + len(held[-1])
+                _check_packing(path, total)
+                held.append(bytearray())
+                if is_first or len(held) > _HELD_PIECES:
+                    yield bytes(held.popleft())
     except EOFError:
-        if piece:
-            yield bytes(piece)
+        yield from map(bytes, filter(None, held))
         raise
-    if piece:
-        yield bytes(piece)
+    yield from map(bytes, filter(None, held))

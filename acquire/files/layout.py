@@ -49,7 +49,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def is_comment(cells: Sequence[str]) -> bool:
     """Whether a row is a remark. A spreadsheet's ``#N/A`` is not one."""
-    return bool(cells) and cells[0].startswith(("#", "//")) and not is_missing(cells[0])
+    return bool(cells) and cells[0].startswith(("#", "//", "```")) and not is_missing(cells[0])
 
 
 @lru_cache(maxsize=2048)

@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
-
-import numpy as np
 
 from acquire.errors import InputError
 from acquire.files.instruments.reader import Reader
@@ -12,6 +11,7 @@ from acquire.files.notes import Notes
 from acquire.files.timing.order import Sorter
 from acquire.samples import Block
 
+_MAX_OPEN_FILES = 8
 _NOT_DATA_NAMES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
 _NOT_DATA_SUFFIXES = (".toml", ".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".geojson")
 _NOT_DATA_SUFFIXES_OF_LOGGERS = (".metadata", ".status", ".cr1", ".cr1x", ".cr3", ".cr6", ".tdf")
@@ -50,26 +50,81 @@ class Series:
 
 
 def in_order(files: Iterable[tuple[Path, Iterator[Block]]], notes: Notes) -> Iterator[Block]:
-    """One series from the blocks of files that come in the order of their starts."""
+    """One series from the blocks of files that come in the order of their starts.
+
+    Files that overlap are read side by side, the earlier a little ahead, so that the later one
+    can fill its gaps however long both are.
+    """
     sorter = Sorter(notes)
-    for path, blocks in files:
-        rows = 0
-        try:
-            for block in blocks:
-                yield from sorter.add(block, path)
-                rows += len(block)
-        except InputError as error:
-            notes.fail(path, f"{error} (its first {rows} rows were used)" if rows else str(error))
-        sorter.report()
+    waiting = filter(None, (_OpenFile(path, blocks, notes) for path, blocks in files))
+    reading = list(islice(waiting, 2))
+    while reading:
+        at = 0
+        while any(file.last_s < reading[at].first_s for file in reading[at + 1 :]):
+            at += 1
+        file = reading[at]
+        if at == len(reading) - 1 and at < _MAX_OPEN_FILES:
+            reading += islice(waiting, 1)
+        yield from file.feed(sorter)
+        if not file:
+            reading.remove(file)
+            sorter.report(file.path)
+            reading += islice(waiting, max(0, 2 - len(reading)))
     yield from sorter.finish()
 
 
+class _OpenFile:
+    """A file at its next block, which spans ``first_s`` to ``last_s``. It is false at its end."""
+
+    def __init__(self, path: Path, blocks: Iterator[Block], notes: Notes) -> None:
+        self.path, self._blocks, self._notes = path, filter(len, blocks), notes
+        self._block: Block | None = None
+        self._rows = 0
+        self._advance()
+
+    def __bool__(self) -> bool:
+        return self._block is not None
+
+    def feed(self, sorter: Sorter) -> Iterator[Block]:
+        """Hand the block to the sorter, and give what that releases."""
+        assert self._block is not None
+        try:
+            yield from sorter.add(self._block, self.path)
+        except InputError as error:
+            self._fail(error)
+        else:
+            self._rows += len(self._block)
+            self._advance()
+
+    def _advance(self) -> None:
+        try:
+            self._block = next(self._blocks, None)
+        except InputError as error:
+            self._fail(error)
+        if self._block:
+            self.first_s, self.last_s = _ends_s(self._block)
+
+    def _fail(self, error: InputError) -> None:
+        used = f" (its first {self._rows} rows were used)" if self._rows else ""
+        self._notes.fail(self.path, f"{error}{used}")
+        self._block = None
+
+
+def _ends_s(block: Block) -> list[float]:
+    """About when a block begins and ends. One wrong stamp moves neither."""
+    ends = sorted(block.time_s[:3].tolist()), sorted(block.time_s[-3:].tolist())
+    return sorted(times[len(times) // 2] for times in ends)
+
+
 def first_time_s(path: Path, reader: Reader) -> float:
-    """About when a file begins, from its first rows alone. One wrong stamp does not move it."""
-    for block in reader.blocks(path, Notes(quiet=True)):
+    """About when a file begins, from its first rows alone."""
+    notes = Notes(quiet=True)
+    for block in reader.blocks(path, notes):
         if len(block):
-            return float(np.median(block.time_s[:5]))
-    raise InputError(f"{path} holds no samples; copy it again, or leave it out")
+            return _ends_s(block)[0]
+    raise InputError(
+        notes.warnings[-1] if notes.warnings else f"{path} holds no samples; leave it out"
+    )
 
 
 def check_start(paths: Sequence[Path], reader: Reader) -> None:

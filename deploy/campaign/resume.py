@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import math
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
@@ -14,6 +13,7 @@ from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.files.text import read_text
 from deploy.campaign.sources import Source
+from deploy.report.provenance import record_provenance
 from deploy.site.site import Site
 from deploy.store.sets import LIVE, ResultSet, new_set_name, read_set, set_names
 
@@ -43,9 +43,8 @@ def open_set(site: Site, model: str, inputs: str, name: str | None) -> ResultSet
         if _note(site, each, "inputs") == inputs and not _note(site, each, "finished")
     )
     results = ResultSet(site.data_dir, name or next(unfinished, "") or new_set_name(site.data_dir))
-    notes = {"site_file": read_text(site.path), "model": model, "version": version("downwind")}
-    for key, text in (notes | {"inputs": inputs}).items():
-        results.set_note(key, text)
+    results.set_note("inputs", inputs)
+    record_provenance(site, results.path.stem, model)
     return results
 
 
@@ -69,7 +68,8 @@ class Checkpoint:
         self._results, self._notes = results, notes
         self._memory_s = math.ceil(memory_s / period_s) * period_s
         self._done: dict[str, int] = json.loads(results.note("files_done") or "{}")
-        self._read: dict[str, deque[float]] = {}
+        self._paths: dict[str, Sequence[Path]] = {}
+        self._last_s: dict[tuple[str, Path], float] = {}
         self._saved = ""
         _, self.stored_s = results.last_period("turbulence") or (0, -math.inf)
         self.after_s = self.stored_s - self._memory_s
@@ -78,21 +78,24 @@ class Checkpoint:
         """The sources without their finished files. The faults of those are reported again."""
         faults = json.loads(self._results.note("faults") or "{}")
         for source in sources:
+            self._paths[source.name] = source.paths
             for path in source.paths[: self._done.get(source.name, 0)]:
                 if str(path) in faults:
                     self._notes.fail(path, faults[str(path)])
         return [replace(s, paths=s.paths[self._done.get(s.name, 0) :]) for s in sources]
 
-    def file_read(self, instrument: str, last_s: float) -> None:
-        """Note the last time in the instrument's next file."""
-        self._read.setdefault(instrument, deque()).append(last_s)
+    def file_read(self, instrument: str, path: Path, last_s: float) -> None:
+        """Note the last time in one of the instrument's files."""
+        self._last_s[instrument, path] = last_s
 
     def stored(self, end_s: float) -> None:
         """Note that the set now holds every period up to this one."""
-        for name, lasts_s in self._read.items():
-            while lasts_s and lasts_s[0] <= end_s - self._memory_s:
-                lasts_s.popleft()
-                self._done[name] = self._done.get(name, 0) + 1
+        for name, paths in self._paths.items():
+            for index in range(self._done.get(name, 0), len(paths)):
+                if self._last_s.get((name, paths[index]), math.inf) > end_s - self._memory_s:
+                    break
+                del self._last_s[name, paths[index]]
+                self._done[name] = index + 1
         faults = json.dumps({str(path): text for path, text in self._notes.failed.items()})
         if faults != self._saved:
             self._results.set_note("faults", faults)

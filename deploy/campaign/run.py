@@ -126,13 +126,13 @@ class _Run:
 
     def _finished(self, instrument: str, path: Path, last_s: float) -> None:
         self._read_bytes += file_bytes(path)
-        self._checkpoint.file_read(instrument, last_s)
+        self._checkpoint.file_read(instrument, path, last_s)
 
     def _say_span(self, source: Source) -> None:
         """Side by side, these show a wrong time zone at a glance."""
         if source.name in self._spans:
             first, last = map(iso_time, self._spans[source.name])
-            log.info("%s: %d files, from %s to %s", source.name, len(source.paths), first, last)
+            log.info("%s: from %s to %s (files: %d)", source.name, first, last, len(source.paths))
         else:
             log.warning("%s: none of the files gave samples of this instrument", source.name)
 

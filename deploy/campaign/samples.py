@@ -71,8 +71,10 @@ def samples_of(
             for block in read.replay(notes) if read else source.reader.blocks(path, notes):
                 last_s = float(block.time_s.max(initial=last_s))
                 yield block
-        finally:
+        except InputError:
             finished(path, last_s)
+            raise
+        finished(path, last_s)
 
     reads = workers.map(partial(_read_whole, source.reader), source.paths)
     files = ((path, watched(path, read)) for path, read in zip(source.paths, reads, strict=True))
@@ -107,6 +109,7 @@ def raw_periods(
     previous_s = after_s
     while (next_s := min(cursor.next_s for cursor in cursors.values())) < math.inf:
         end_s = period_end(next_s, period_s)
+        end_s += period_s * (end_s < next_s)  # the division may round down to the boundary
         samples = {name: cursor.take(end_s) for name, cursor in cursors.items()}
         raw = RawPeriod(end_s - period_s, end_s, samples)
         if end_s <= after_s or _is_stray(raw):

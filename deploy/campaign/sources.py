@@ -200,12 +200,15 @@ def _report_unowned(
             is_owned = any(path in starts_s for starts_s in owned.values())
             errors = [e for e in errors if not is_owned and not isinstance(e, OtherKindError)]
             foreign += [] if is_owned or errors else [path]
-        faults |= {path: str(errors[0])} if errors else {}
+        faults |= {path: str(errors[-1])} if errors else {}
     if not any(owned.values()):
         causes = [*faults.values(), *(e for path in foreign for e in tried[path].values())]
         raise InputError(causes[0] if causes else "no file fits an instrument's files pattern")
     for path, message in faults.items():
         notes.fail(path, message)
+    for name in (name for name, starts_s in owned.items() if not starts_s):
+        for reason in [tried[path][name] for path in foreign if name in tried[path]][:1]:
+            notes.warn(f"{name} has no files; if this is one: {reason}")
     if foreign:
         names = ", ".join(map(str, foreign[:_MAX_NAMED])) + ", ..." * (len(foreign) > _MAX_NAMED)
         notes.warn(

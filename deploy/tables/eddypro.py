@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from acquire.files.cells.names import plain_name
 from acquire.files.cells.numbers import decimal_marks, parse_number
 from deploy.tables.sheets import Sheet
 from flux.eddy.scales import ZERO_CELSIUS_K, roughness_length
@@ -14,7 +15,7 @@ log = logging.getLogger(__name__)
 NAMES = ("filename", "date", "time", "u*", "L", "(z-d)/L", "wind_dir", "wind_speed")
 """The columns by which the file is known."""
 
-_KEPT = ("date", "filename", "qc_Tau", "qc_H")
+_KEPT = ("date", "filename", "qc_tau", "qc_h")
 
 Numbers = Callable[[str], float]
 _DERIVED: dict[str, Callable[[Numbers], float]] = {
@@ -33,7 +34,8 @@ _DERIVED: dict[str, Callable[[Numbers], float]] = {
 
 
 def is_eddypro(sheet: Sheet) -> bool:
-    return set(NAMES[1:]) <= set(sheet.names) and "ustar_m_s" not in sheet.names
+    names = set(map(plain_name, sheet.names))
+    return set(map(plain_name, NAMES[1:])) <= names and "ustar_m_s" not in names
 
 
 def as_periods(sheet: Sheet, wanted: Callable[[str], bool], displacement_m: float | None) -> Sheet:
@@ -42,12 +44,12 @@ def as_periods(sheet: Sheet, wanted: Callable[[str], bool], displacement_m: floa
     EddyPro gives no roughness length, so that is found from the wind speed, as for a sonic.
     """
     log.info(
-        "%s: read as EddyPro's full output; its times are taken as UTC, and z0 comes from the "
-        "wind speed at its height",
+        "%s: read as EddyPro's full output; z0 comes from its wind speed",
         sheet.path,
     )
-    kept = [at for at, name in enumerate(sheet.names) if name in _KEPT or wanted(name)]
-    names = [sheet.names[at] for at in kept]
+    plain = list(map(plain_name, sheet.names))
+    kept = [at for at, name in enumerate(plain) if name in _KEPT or wanted(name)]
+    names = [plain[at] for at in kept]
     derived = {name: rule for name, rule in _DERIVED.items() if name not in names}
     if displacement_m is not None and "sigma_height_m" not in names:
         derived["sigma_height_m"] = lambda row: row("L") * row("(z-d)/L") + displacement_m
@@ -57,7 +59,7 @@ def as_periods(sheet: Sheet, wanted: Callable[[str], bool], displacement_m: floa
         if len(row) < len(sheet.names) or any(row[len(sheet.names) :]):
             rows.append((line, [row[at] for at in kept if at < len(row)]))  # so it is marked
             continue
-        numbers = _numbers(dict(zip(sheet.names, row, strict=False)), marks)
+        numbers = _numbers(dict(zip(plain, row, strict=False)), marks)
         values = [f"{rule(numbers):.9e}" for rule in derived.values()]
         rows.append((line, [*(row[at] for at in kept), *values]))
     return replace(
@@ -72,7 +74,7 @@ def as_periods(sheet: Sheet, wanted: Callable[[str], bool], displacement_m: floa
 def _numbers(cells: dict[str, str], marks: str) -> Numbers:
     def number(name: str) -> float:
         try:
-            return parse_number(cells.get(name, ""), marks)
+            return parse_number(cells.get(plain_name(name), ""), marks)
         except ValueError:
             return math.nan
 

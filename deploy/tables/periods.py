@@ -11,6 +11,7 @@ from deploy.tables.sheets import read_sheet
 
 _ANY = (-math.inf, math.inf)
 _NOT_NEGATIVE = (0, 1e6)
+_PPM = (-90, 1e6)  # a rise above background may be a little below zero
 COLUMNS = (
     Column("time", "time"),
     Column("ustar_m_s", within=(0, 10)),
@@ -28,8 +29,8 @@ COLUMNS = (
     Column("air_temp_c", required=False, within=(-90, 70)),
     Column("pressure_hpa", required=False, within=(300, 1150)),
     Column("sensor", "text", required=False),
-    Column("conc_ppm", required=False),
-    Column("background_ppm", required=False),
+    Column("conc_ppm", required=False, within=_PPM),
+    Column("background_ppm", required=False, within=_PPM),
     Column("x_m", required=False),
     Column("y_m", required=False),
     Column("valid", "truth", required=False),

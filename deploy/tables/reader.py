@@ -14,6 +14,7 @@ from acquire.errors import InputError
 from acquire.files.cells.names import plain_name
 from acquire.files.cells.numbers import (
     decimal_marks,
+    groups_thousands,
     is_missing,
     is_number,
     parse_number,
@@ -123,7 +124,8 @@ def typed_table(sheet: Sheet, columns: Sequence[Column]) -> Table:
         texts = [row[at] for row in cells]
         if column.kind == "time":
             texts = _with_dates(sheet, texts, cells)
-        values[column.name] = _column_values(sheet, column, texts, marks, problems)
+        parsed = _column_values(sheet, column, texts, marks, problems)
+        values[column.name] = _in_utc(sheet, parsed) if column.kind == "time" else parsed
     others = _other_positions(sheet, set(found.values()), cells)
     rows = tuple(
         Row(
@@ -232,15 +234,15 @@ def _column_values(
 
 def _parser(column: Column, texts: list[str], marks: str) -> Callable[[str], Value]:
     if column.kind == "number":
-        return partial(_number, column, decimal_marks(texts) or marks)
+        return partial(_number, column, decimal_marks(texts) or marks, groups_thousands(texts))
     if column.kind == "time":
         order = proven_order(set(texts))
-        return lambda text: None if is_missing(text) else _utc(parse_time(text, order))
+        return lambda text: None if is_missing(text) else parse_time(text, order)
     return _truth if column.kind == "truth" else str
 
 
-def _number(column: Column, marks: str, text: str) -> float | None:
-    number = parse_number(text, marks)
+def _number(column: Column, marks: str, grouped: bool, text: str) -> float | None:
+    number = parse_number(text, marks, grouped)
     if math.isnan(number):
         return None
     if column.within is None and math.isinf(number):
@@ -251,8 +253,15 @@ def _number(column: Column, marks: str, text: str) -> float | None:
     return number
 
 
-def _utc(time: datetime) -> datetime:
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+def _in_utc(sheet: Sheet, times: list[Value]) -> list[Value]:
+    if any(isinstance(time, datetime) and not time.tzinfo for time in times):
+        log.info("%s: times that state no zone were taken as UTC", sheet.path)
+    return [
+        time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
+        if isinstance(time, datetime)
+        else None
+        for time in times
+    ]
 
 
 def _truth(text: str) -> bool | None:

@@ -25,6 +25,7 @@ MAX_TABLE_BYTES = 128 << 20
 MAX_CELLS = 20_000_000
 
 NumberedRows = list[tuple[int, list[str]]]
+_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 _GUARDED_FORMULA = re.compile(r"'\s*[=+\-@]")
 
 
@@ -72,6 +73,9 @@ def _sheet(
     data = []
     for line, cells in rows[header.first_data_row :]:
         if cells in heading or is_comment(cells):
+            continue
+        if line >= rows[-min(len(rows), 4)][0] and _SUMMARY.fullmatch(next(filter(None, cells))):
+            log.warning("%s, line %d: this row sums up the others, and was left out", path, line)
             continue
         if sum(map(is_known, (cell for cell in cells if cell[:1].isalpha()))) > 2:
             raise InputError(

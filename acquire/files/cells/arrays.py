@@ -46,11 +46,15 @@ def texts_of(cells: Sequence[str]) -> Texts:
 
 def numbers(texts: Texts, marks: str) -> Column:
     """The numbers in a column; ``marks`` is as for `parse_number`."""
+    plain = texts
+    if marks == ",":  # a point may then mark thousands, so Arrow must not take it
+        plain = pc.replace_substring(pc.replace_substring(texts, ".", "_"), ",", ".")
+    elif "," in marks:
+        plain = pc.replace_substring(texts, ",", ".")
     with suppress(pa.ArrowInvalid):
-        return Column(_numpy(texts.cast(pa.float64()), np.float64), {})
-    plain = pc.utf8_trim_whitespace(texts)
-    if "," in marks:
-        plain = pc.replace_substring(plain, ",", ".")
+        plain[:1].cast(pa.float64())  # failing on every row is slow
+        return Column(_numpy(plain.cast(pa.float64()), np.float64), {})
+    plain = pc.utf8_trim_whitespace(plain)
     is_plain = pc.match_substring_regex(plain, _DECIMAL)
     mask = _numpy(is_plain.cast(pa.uint8()), np.uint8).astype(bool)
     values = np.empty(len(texts))

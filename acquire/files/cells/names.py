@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from acquire.errors import InputError
@@ -16,6 +17,7 @@ def trimmed(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """``"Ustar (m/s)"`` gives ``"ustar_m_s"``, and ``"u*"`` gives ``"ustar"``."""
     name = unicodedata.normalize("NFKC", trimmed(name)).casefold().replace("*", "star")

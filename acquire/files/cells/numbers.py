@@ -32,19 +32,29 @@ def is_missing(text: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> str:
     """The decimal marks that the cells prove to be in use. ``0,25`` is proof; ``1,250`` is not."""
-    tidy = (_tidy(cell) for cell in cells if "," in cell or "." in cell)
-    proofs = "".join(
-        text for text in tidy if _PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text)
-    )
-    return "".join(mark for mark in ".," if mark in proofs)
+    proven = set()
+    for text in (_tidy(cell) for cell in cells if "," in cell or "." in cell):
+        if (_PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text)) or _has_both_marks(text):
+            proven.add(text[max(text.rfind("."), text.rfind(","))])
+    return "".join(mark for mark in ".," if mark in proven)
 
 
-def parse_number(text: str, marks: str = ".") -> float:
+def groups_thousands(cells: Iterable[str]) -> bool:
+    """Whether a cell such as ``1,005.2`` proves that these separate their thousands."""
+    return any(_has_both_marks(_tidy(cell)) for cell in cells if "," in cell)
+
+
+def _has_both_marks(text: str) -> bool:
+    return "," in text and "." in text and _GROUPED.fullmatch(text) is not None
+
+
+def parse_number(text: str, marks: str = ".", grouped: bool = False) -> float:
     """The number in a cell, or NaN if it is missing.
 
     Args:
         text: the cell.
         marks: the file's `decimal_marks`. They decide what ``1,250`` and ``1.250`` mean.
+        grouped: whether its column is known to group thousands.
 
     Raises:
         ValueError: it is not a number, or could be two different ones.
@@ -56,11 +66,13 @@ def parse_number(text: str, marks: str = ".") -> float:
         return -math.inf if tidy.startswith("-") else math.inf
     if _EITHER_WAY.fullmatch(tidy) and tidy[-4] != (marks or "."):
         whole, decimal = tidy[:-4] + tidy[-3:], tidy.replace(",", ".") + "0"
+        if grouped and len(marks) == 1:
+            return parse_number(whole)
         raise ValueError(f"{text!r} could be {whole} or {decimal}; write it as one of those")
     if not _PLAIN.fullmatch(tidy):
-        if not (grouped := _GROUPED.fullmatch(tidy)):
+        if not (groups := _GROUPED.fullmatch(tidy)):
             raise ValueError(f"{shortened(text)} is not a number; write one, or leave it empty")
-        tidy = tidy.replace(grouped[1], "")
+        tidy = tidy.replace(groups[1], "")
     number = float(tidy.replace(",", ".").replace("d", "e"))
     return math.nan if number in MISSING_NUMBERS else number
 

@@ -12,7 +12,8 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-_DATE = rf"{_WEEKDAY}{_PART}[-/., ]+{_PART}[-/., ]+(\d{{1,4}})\.?"
+_NOT_A_NUMBER = r"(?!\d+[., ]\d{3}[.,])"  # as 1,002.24 is
+_DATE = rf"{_NOT_A_NUMBER}{_WEEKDAY}{_PART}[-/., ]+{_PART}[-/., ]+(\d{{1,4}})\.?"
 _CLOCK = r"(\d{1,2})[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\d+)|:(\d{3}))?)?\s*([ap]\.?\s?m\.?)?"
 _ZONE = r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?\s*[+-]\d{1,2}(?::?\d\d)?)?(?:\s+utc)?"
 _SPELLED = re.compile(rf"{_DATE}(?:(?:t|_|,?\s+(?:at\s+)?){_CLOCK}{_ZONE})?", re.ASCII)
@@ -84,7 +85,14 @@ def parse_time(text: str, order: DateOrder | None = None) -> datetime:
     if (match := _UNIX.fullmatch(tidy)) and not _DATE_AND_HOUR.fullmatch(tidy):
         fraction = timedelta(seconds=float(f"0.{match[2] or match[3] or 0}"))
         return datetime.fromtimestamp(int(match[1]), UTC) + fraction
-    raise ValueError(f"{shortened(text)} is not a date and time; write it as {_EXAMPLE}")
+    raise ValueError(not_a_time(text))
+
+
+def not_a_time(text: str) -> str:
+    """The cause and the mend. A spreadsheet's day number could as well be the second of a day."""
+    if re.fullmatch(r"[3-5]\d{4}([.,]\d+)?", text):
+        return f"{text!r} may be a spreadsheet's day number; format the column as {_EXAMPLE}"
+    return f"{shortened(text)} is not a date and time; write it as {_EXAMPLE}"
 
 
 def _tidy(text: str) -> str:

@@ -47,11 +47,14 @@ def captured_batches(
         stamps, rows, lines = [], [], []
         for text in chunk.splitlines():
             line += 1
-            for part in text.split(opening)[1:]:
+            before, *parts = text.split(opening)
+            if not parts and (remark := before.strip(b"\0 \t")) and not remark.startswith(b"#"):
+                damage.add(line, f"it has no {opening.decode()!r}")
+            for part in parts:
                 try:
                     message = parse(opening + part.strip(b"\0 \t"))
                 except ValueError as error:
-                    damage.add(line, f"it is damaged ({error})")
+                    damage.add(line, str(error))
                     continue
                 if message:
                     stamps.append(message[0])

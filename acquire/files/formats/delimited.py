@@ -59,16 +59,21 @@ class DelimitedFile:
             lambda cell: not is_value(cell) and (is_known(cell) or plain_name(cell) in given)
         )
         chunks = line_chunks(path, content, notes.warn)
-        first = next(chunks, b"")
+        first = b""
+        while first.count(b"\n") < _FIRST_LOOK_LINES and (chunk := next(chunks, None)) is not None:
+            first += chunk
         sample, self._line = self._read_head(first)
-        self._chunks = chain(first.split(b"\n", self._line)[self._line :], chunks)
+        body = b"".join(first.split(b"\n", self._line)[self._line :])
+        end = body.rfind(b"\n") + 1
+        self._chunks = chain(filter(None, (body[:end], body[end:])), chunks)
         self._marks = decimal_marks(cell for row in sample for cell in row)
         self._stamps = Stamps(path, self.names, sample, settings, self._is_toa5)
+        self.time_columns = tuple(self._stamps.positions.values())
         self._last_lines = b""
         self._sound_rows = 0
 
     def batches(self, wanted: Collection[int], hexadecimal: int | None = None) -> Iterator[Batch]:
-        needed = sorted({*wanted, *self._stamps.positions.values()})
+        needed = sorted({*wanted, *self.time_columns})
         for chunk in self._chunks:
             if not chunk.endswith(b"\n") and not self._is_whole(chunk, needed):
                 self._notes.warn(

@@ -30,6 +30,7 @@ class LoggerFile(Protocol):
     path: Path
     names: tuple[str, ...]
     units: tuple[str, ...]
+    time_columns: tuple[int, ...]
 
     def batches(self, wanted: Collection[int], hexadecimal: int | None = None) -> Iterator[Batch]:
         """Read the wanted columns, once. One of them may be written in ``hexadecimal``."""

@@ -10,8 +10,8 @@ from acquire.errors import InputError
 from acquire.files.cells import arrays
 from acquire.files.cells.arrays import Column, Texts, TimeReader
 from acquire.files.cells.names import plain_name, position_of
-from acquire.files.cells.numbers import is_number, shortened
-from acquire.files.cells.times import is_date_alone, is_time, is_time_of_day, parse_time
+from acquire.files.cells.numbers import is_number
+from acquire.files.cells.times import is_date_alone, is_time, is_time_of_day, not_a_time, parse_time
 from acquire.files.formats.logger import CAMPBELL_EPOCH_S
 from acquire.files.settings import TIME_KEYS, FileSettings
 from acquire.samples import Floats
@@ -98,8 +98,8 @@ class Stamps:
         named = [at for at, name in enumerate(names) if plain_name(name) in TIME_NAMES]
         if not keys and named and rows and not (settings.start or settings.name_format):
             raise InputError(
-                f"{path}, column {names[named[0]]}: {shortened(rows[0][named[0]])} is not a date "
-                "and time; write them as 2026-06-01 12:15:00.05, or give the start and rate"
+                f"{path}, column {names[named[0]]}: {not_a_time(rows[0][named[0]])}, or give "
+                "the start and rate (--start and --rate, or the instrument's start and rate_hz)"
             )
 
 

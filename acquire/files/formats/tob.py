@@ -35,6 +35,8 @@ _MAX_FRAME_BYTES = 1 << 20
 class TobFile:
     """A TOB1 or TOB3 file, as a `LoggerFile`."""
 
+    time_columns: tuple[int, ...] = ()
+
     def __init__(self, path: Path, content: Iterator[bytes], notes: Notes) -> None:
         self.path, self._notes = path, notes
         first = next(content)
@@ -144,19 +146,24 @@ class TobFile:
             yield _time_s(seconds * 10**9 + nanoseconds)[sound], records[sound]
 
     def _framed_records(self) -> Iterator[tuple[Floats | None, Records]]:
-        size = self._dtype.itemsize
+        size, expected, missing = self._dtype.itemsize, None, 0
         for data in self._whole(self._frame_bytes):
             starts_ns, bodies = [], []
             for at in range(0, len(data), self._frame_bytes):
                 for frame in self._minor_frames(data[at : at + self._frame_bytes]):
-                    seconds, ticks = struct.unpack_from("<II", frame)
+                    seconds, ticks, number = struct.unpack_from("<III", frame)
                     starts_ns.append(seconds * 10**9 + ticks * self._tick_ns)
                     body = frame[_HEAD_BYTES:-_FOOT_BYTES]
                     bodies.append(body[: len(body) // size * size])
+                    if len(body) >= size:
+                        missing += max(0, number - (expected or number))
+                        expected = number + len(body) // size
             counts = np.array([len(body) // size for body in bodies], np.int64)
             places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
             time_ns = np.repeat(np.array(starts_ns, np.int64), counts) + places * self._interval_ns
             yield _time_s(time_ns), np.frombuffer(b"".join(bodies), self._dtype)
+        if missing:
+            self._notes.warn(f"{self.path}: {missing} records are missing or in damaged frames")
 
     def _minor_frames(self, frame: bytes) -> list[bytes]:
         """The frame, or the short ones that it is split into; none if it is an old card's."""

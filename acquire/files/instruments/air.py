@@ -88,6 +88,7 @@ def _with_wire_scales(found: dict[str, Found], batch: Mapping[int, Floats]) -> d
     """Some programs write the export's headings over the whole numbers that the iMet sends."""
     if "p" not in found or not found["p"].stem.startswith("xq_"):
         return found
-    if not (batch[found["p"].at] > 30_000).any():
+    pressure = batch[found["p"].at]
+    if np.count_nonzero(pressure > 30_000) <= np.count_nonzero(pressure < 30_000):
         return found
     return {key: replace(column, gain=_WIRE_SCALES[key]) for key, column in found.items()}

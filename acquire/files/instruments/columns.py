@@ -92,9 +92,10 @@ def find(file: LoggerFile, settings: FileSettings, key: str, names: Names) -> Fo
     """The column that the user gave for ``key``, or else the one with the best of the names."""
     if key in settings.columns:
         return _given(file, key, settings.columns[key])
-    stems = [stem_and_unit(name)[0] for name in file.names]
+    stems = {at: stem_and_unit(name)[0] for at, name in enumerate(file.names)}
+    stems = {at: stem for at, stem in stems.items() if at not in file.time_columns}
     for pattern in names:
-        matches = [at for at, stem in enumerate(stems) if re.fullmatch(pattern, stem)]
+        matches = [at for at, stem in stems.items() if re.fullmatch(pattern, stem)]
         if len(matches) > 1:
             choices = " or ".join(file.names[at] for at in matches)
             raise InputError(f"{file.path}: {key} could be {choices}; {how_to_name(key)}")
@@ -106,7 +107,7 @@ def find(file: LoggerFile, settings: FileSettings, key: str, names: Names) -> Fo
 def require(file: LoggerFile, found: Mapping[str, Found], keys: Sequence[str]) -> None:
     """Refuse a file that lacks one of these quantities, or that has two in the same column."""
     if missing := [key for key in keys if key not in found]:
-        raise (InputError if found.keys() & set(keys) else OtherKindError)(
+        raise (InputError if found.keys() & set(keys[:2]) else OtherKindError)(
             f"{file.path}: no column was recognised as {', '.join(missing)}; "
             f"{how_to_name(*missing)}; {listed(file.names)}"
         )

@@ -78,6 +78,8 @@ class GasFinderReader(Reader):
             scans = {key: column.values(batch) for key, column in found.items()}
             if "conc" in found:
                 scans["conc"] = units.conc_ppm("conc", batch, self.gas)
+            else:
+                scans["ppmm"] = units.measured("ppmm", batch)
             yield self._screened(time_s, scans)
 
     def _quantities(self) -> dict[str, Names]:

@@ -21,7 +21,7 @@ _STATUS = ("inst_status",)
 
 @dataclass(frozen=True)
 class PicarroReader(Reader):
-    """Gives ``conc_ppm``, ``status`` and ``repeat``, through the driver's checks and calibration."""
+    """Gives ``conc_ppm``, ``status`` and ``repeat``, as the driver would."""
 
     options: PicarroOptions
     gas: str = "CH4"

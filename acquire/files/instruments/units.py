@@ -16,7 +16,20 @@ from acquire.samples import Floats
 
 SOUND_NAMES = r"(.*_)?(sos|c|speed_?of_?sound|sound_?speed|sound)(_.*)?"
 
-_LOGGER_STAND_INS = (6999, 7999, 8191, 9999, 99999, 999.9, 999.99, 999, 99.99, 99.999)
+_LOGGER_STAND_INS = (
+    6999,
+    7999,
+    8191,
+    9999,
+    9999.9,
+    9999.99,
+    99999,
+    999.9,
+    999.99,
+    999,
+    99.99,
+    99.999,
+)
 _SPEEDS_M_S = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": KM_H_M_S, "knots": KNOT_M_S}
 _SPEEDS_M_S |= {"mph": MPH_M_S, "ft/s": 0.3048}
 _TO_CELSIUS: dict[str, Callable[[Floats], Floats]] = {
@@ -41,14 +54,14 @@ class Units:
 
     def speed_m_s(self, key: str, batch: Mapping[int, Floats]) -> Floats:
         ranges = {unit: (-60 / size, 60 / size) for unit, size in _SPEEDS_M_S.items()}
-        values = self._measured(key, batch)
+        values = self.measured(key, batch)
         return values * _SPEEDS_M_S[self._unit(key, values, ranges, guesses=("m/s",))]
 
     def temperature_c(self, key: str, batch: Mapping[int, Floats]) -> Floats:
         """From a temperature, or from a speed of sound."""
         is_sound = re.fullmatch(SOUND_NAMES, self._found[key].stem)
         guesses = ("m/s", "°C") if is_sound else ("°C", "K", "m/s")
-        values = self._measured(key, batch)
+        values = self.measured(key, batch)
         return _TO_CELSIUS[self._unit(key, values, _TEMPERATURE_RANGES, guesses)](values)
 
     def pressure_hpa(self, key: str, batch: Mapping[int, Floats]) -> Floats:
@@ -58,7 +71,7 @@ class Units:
 
     def conc_ppm(self, key: str, batch: Mapping[int, Floats], gas: str) -> Floats:
         """Analysers give trace gases in ppm or ppb as they please, so only the usual is assumed."""
-        column, values = self._found[key], self._found[key].values(batch)
+        column, values = self._found[key], self.measured(key, batch)
         if not column.unit and gas.upper() not in _HIGHEST_USUAL_PPM:
             raise InputError(
                 f"{self._path}, column {column.name} could be in ppm or ppb; "
@@ -68,7 +81,8 @@ class Units:
         ranges = {"ppm": (-np.inf, highest), "ppb": (-np.inf, np.inf)}
         return values if self._unit(key, values, ranges, ("ppm",)) == "ppm" else values / 1000
 
-    def _measured(self, key: str, batch: Mapping[int, Floats]) -> Floats:
+    def measured(self, key: str, batch: Mapping[int, Floats]) -> Floats:
+        """The values as written, without the codes that loggers write for none or too large."""
         values = self._found[key].values(batch)
         if (large := np.flatnonzero(np.abs(values) > 99)).size:
             values[large[np.isin(np.abs(values[large]).round(3), _LOGGER_STAND_INS)]] = np.nan

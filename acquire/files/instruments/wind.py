@@ -97,6 +97,7 @@ class WindReader(Reader):
             wind[:2] = self._horizontal(found, units, batch)
             if "w" in found:
                 wind[2] = units.speed_m_s("w", batch)
+            wind[:3] = self.options.corrected_wind(wind[:3])
             if "t" in found:
                 wind[3] = units.temperature_c("t", batch)
             if diag:

@@ -46,15 +46,15 @@ class Sorter:
             self._given_s = self._held[0].time_s[-1]
             yield self._held.popleft()
 
-    def report(self) -> None:
-        """Say what has been left out since the last report."""
-        for path, (count, first_s, last_s) in self._left_out.items():
+    def report(self, path: Path) -> None:
+        """Say what has been left out of a file that is finished."""
+        if path in self._left_out:
+            count, first_s, last_s = self._left_out.pop(path)
             self._notes.warn(
                 f"{path}: {count} rows from {format_time(first_s)} to {format_time(last_s)} UTC go "
-                "back before rows already read, and were left out; if its clock was set back, or "
+                "back over times already read, and were left out; if its clock was set back, or "
                 "files were joined out of order, split it there"
             )
-        self._left_out.clear()
 
     def finish(self) -> Iterator[Block]:
         """Give the rest."""
