@@ -37,10 +37,11 @@ class Provenance(_Versioned):
 
 def current_provenance(site: Site) -> Provenance:
     """Everything in the site file that bears on a result, with its defaults filled in."""
+    idle = set() if site.background.method == "interpolate" else {"max_gap"}
     tables = {
         "site": {key: getattr(site, key) for key in _SITE_KEYS} | {"gas": site.gas.name},
         "model": site.model.model_dump(mode="json", exclude={"cache_mb"}),
-        "background": site.background.model_dump(mode="json"),
+        "background": site.background.model_dump(mode="json", exclude=idle),
     }
     if site.instruments:
         tables["turbulence"] = site.turbulence.model_dump(mode="json")

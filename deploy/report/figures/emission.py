@@ -1,0 +1,200 @@
+"""A source's rate over time, through the day, and against the weather."""
+
+# matplotlib.dates has no annotations.
+# mypy: allow-untyped-calls
+
+from datetime import UTC
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+from numpy.typing import NDArray
+
+from deploy.report.figures.style import BLUE, GREY, INK, ORANGE, WIDTH_IN
+from deploy.report.mean import DAY_S
+from deploy.report.rates import SourceRates
+from flux.periods import Array
+
+_Q = "Q (kg/d)"
+_FEW = 400
+"""Up to this many periods are drawn with their intervals; more, as an image."""
+_MOST_SESSIONS = 10
+_MIN_IN_BIN = 3
+
+
+def over_time(rates: SourceRates, zone_name: str) -> Figure:
+    """Every period. A campaign of a few separate sessions gets a panel for each."""
+    days = (rates.end_s + rates.offset_s) / DAY_S
+    sessions = _sessions(days, rates.campaign.period_s / DAY_S)
+    figure = Figure((WIDTH_IN, 3.3))
+    widths = np.diff(sessions).ravel()
+    ratios = np.maximum(widths, widths.sum() / len(widths) / 1.5)
+    panels = figure.subplots(1, len(sessions), sharey=True, squeeze=False, width_ratios=ratios)[0]
+    for axes, (first, last), share in zip(panels, sessions, ratios / ratios.sum(), strict=True):
+        _points(axes, days, rates, intervals=True)
+        if rates.mean:
+            axes.axhline(rates.mean.value, color=INK, lw=1, ls="--", label="campaign mean")
+        if last - first > 14 and rates.used.sum() > _FEW:
+            _binned(
+                axes, days, rates, np.arange(np.floor(first), last + 1), "plain mean of the day"
+            )
+        axes.set_xlim(first, last)
+        _date_axis(axes, first, last, share)
+        if axes is not panels[0]:
+            axes.spines["left"].set_visible(False)
+            axes.tick_params(left=False)
+    panels[0].set_ylabel(_Q)
+    figure.supxlabel(f"End of period ({zone_name})", fontsize=9)
+    _legend(figure, panels[0])
+    return figure
+
+
+def daily_cycle(rates: SourceRates, zone_name: str) -> Figure:
+    """The rates by time of day, over the share of the periods that could be used."""
+    figure = Figure((WIDTH_IN, 3.5))
+    upper, lower = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
+    hours = rates.local_s % DAY_S / 3600
+    _points(upper, hours, rates, rejected=False)
+    step = 1 if rates.used.sum() > _FEW else 3
+    _binned(upper, hours, rates, np.arange(0.0, 25, step), f"mean of {step} h")
+    upper.set_ylabel(_Q)
+    used, every = (np.histogram(x, np.arange(25))[0] for x in (hours[rates.used], hours))
+    lower.bar(np.arange(24) + 0.5, every, 0.9, color="#d5dae0", label="rejected")
+    lower.bar(np.arange(24) + 0.5, used, 0.9, color=BLUE)
+    lower.set(xlim=(0, 24), xticks=range(0, 25, 3), ylabel="Periods")
+    lower.set_xlabel(f"Hour of day ({zone_name})")
+    _legend(figure, upper, lower)
+    return figure
+
+
+def against_weather(rates: SourceRates) -> Figure:
+    """The rates against u*, stability and the direction of the wind."""
+    figure = Figure((WIDTH_IN, 3.1))
+    by_ustar, by_stability, by_direction = figure.subplots(1, 3, sharey=True)
+    for axes, name, label in (
+        (by_ustar, "ustar_m_s", "Friction velocity u* (m/s)"),
+        (by_stability, "inverse_obukhov_per_m", "← unstable    1/L (1/m)    stable →"),
+        (by_direction, "wind_dir_deg", "Wind from"),
+    ):
+        x = rates.weather(name)
+        x = np.clip(x, -10, 10) if axes is by_stability else x % 360
+        _points(axes, x, rates)
+        if axes is by_direction:
+            _binned(axes, x, rates, np.arange(0.0, 361, 30), "mean of a bin")
+        elif (count := min(8, rates.used.sum() // 8)) > 1 and np.isfinite(x[rates.used]).all():
+            edges = np.quantile(x[rates.used], np.linspace(0, 1, count + 1))
+            _binned(axes, x, rates, edges, "mean of a bin")
+        axes.set_xlabel(label)
+    by_ustar.set_xlim(left=0)
+    by_ustar.set_ylabel(_Q)
+    by_stability.set_xscale("symlog", linthresh=0.01, linscale=0.5)
+    reach = 1.5 * max(0.1, *np.abs(by_stability.get_xlim()))
+    by_stability.set_xticks([-1, -0.1, 0, 0.1, 1])
+    by_stability.set_xlim(-reach, reach)
+    by_stability.minorticks_off()
+    by_stability.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")))
+    by_direction.set_xlim(0, 360)
+    by_direction.set_xticks(range(0, 361, 90), list("NESWN"))
+    _legend(figure, by_ustar)
+    return figure
+
+
+def _points(
+    axes: Axes, x: Array, rates: SourceRates, *, intervals: bool = False, rejected: bool = True
+) -> None:
+    """The used periods, and the rejected; those off the scale or without a Q are at its edge."""
+    few = rates.used.sum() <= _FEW
+    size, alpha = (14, 1.0) if few else (4, 0.45)
+    low, high = _limits(rates, intervals and few)
+    q = np.clip(rates.kg_d, low, high)
+    inside = q == rates.kg_d
+
+    def draw(mask: NDArray[np.bool_], y: Array, marker: str, colour: str, label: str) -> None:
+        if mask.any():
+            dots = axes.scatter(x[mask], y[mask], size, colour, marker=marker, label=label)
+            dots.set(alpha=alpha, linewidth=0.8 * (marker in "x|"), rasterized=len(x) > _FEW)
+
+    if rejected:
+        draw(~rates.used & inside, q, "x", GREY, "rejected")
+        draw(~rates.used & (rates.kg_d > high), q, "^", GREY, "off the scale")
+        draw(~rates.used & (rates.kg_d < low), q, "v", GREY, "")
+        draw(np.isnan(q), np.full(len(x), low), "|", GREY, "no Q")
+    if intervals and few:
+        limits = rates.low[rates.used], rates.high[rates.used]
+        axes.vlines(x[rates.used], *limits, color=BLUE, lw=0.8, alpha=0.35)
+    draw(
+        rates.used & inside,
+        q,
+        "o",
+        BLUE,
+        "used, with 95 % interval" if intervals and few else "used",
+    )
+    draw(rates.used & (rates.kg_d > high), q, "^", BLUE, "")
+    draw(rates.used & (rates.kg_d < low), q, "v", BLUE, "")
+    margin = 0.03 * (high - low)
+    axes.set_ylim(low - margin, high + margin)
+    axes.grid(axis="y")
+
+
+def _limits(rates: SourceRates, with_intervals: bool) -> tuple[float, float]:
+    """A scale that suits the used periods; a rejected one can be wrong by orders of magnitude."""
+    shown = rates.kg_d[rates.used] if rates.used.any() else rates.kg_d
+    shown = np.append(shown, rates.high[rates.used] / 1.3) if with_intervals else shown
+    shown = shown[np.isfinite(shown)]
+    if not shown.any():
+        return 0.0, 1.0
+    low, high = np.quantile(shown, (0.002, 0.998) if rates.used.any() else (0.1, 0.9))
+    return min(1.3 * low, 0.0), max(1.3 * high, 0.0) or float(np.abs(shown).max())
+
+
+def _binned(axes: Axes, x: Array, rates: SourceRates, edges: Array, label: str) -> None:
+    x, q = x[rates.used], rates.kg_d[rates.used]
+    counts = np.histogram(x, edges)[0].astype(float)
+    counts[counts < _MIN_IN_BIN] = np.nan
+    centres, means = (np.histogram(x, edges, weights=values)[0] / counts for values in (x, q))
+    if np.isfinite(means).any():
+        axes.plot(centres, means, "s-", color=ORANGE, lw=1.5, ms=3.5, label=label, zorder=5)
+
+
+def _sessions(days: Array, period_d: float) -> list[tuple[float, float]]:
+    """The stretches that have data, or the whole span if those fill much of it or are many."""
+    span = days[-1] - days[0]
+    breaks = np.flatnonzero(np.diff(days) > max(0.25, 0.02 * span))
+    firsts, lasts = days[np.append(0, breaks + 1)], days[np.append(breaks, -1)]
+    if len(firsts) > _MOST_SESSIONS or (lasts - firsts).sum() > 0.4 * span:
+        firsts, lasts = firsts[:1], lasts[-1:]
+    margins = np.maximum(0.01 * (lasts - firsts), period_d)
+    return list(zip(firsts - margins, lasts + margins, strict=True))
+
+
+def _date_axis(axes: Axes, first: float, last: float, share: float) -> None:
+    """Times have been shifted to the local zone already. ``share`` is of the figure's width."""
+    if share < 1 and last - first < 1:
+        step_h = next(
+            h for h in (1, 2, 3, 6, 12, 24, 96) if (last - first) * 24 / h < 12 * share + 0.3
+        )
+        hours = np.arange(np.ceil(first * 24 / step_h), last * 24 / step_h) * step_h
+        axes.set_xticks(hours / 24 if hours.size else [(first + last) / 2])
+        axes.xaxis.set_major_formatter(DateFormatter("%H:%M", UTC))
+        axes.set_xlabel(DateFormatter("%d %b", UTC)(first).lstrip("0"))
+    else:
+        locator = AutoDateLocator(
+            UTC, minticks=2 if share < 0.5 else 4, maxticks=max(5, round(14 * share))
+        )
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, UTC))
+
+
+def _legend(figure: Figure, *panels: Axes) -> None:
+    pairs = [
+        pair for axes in panels for pair in zip(*axes.get_legend_handles_labels(), strict=True)
+    ]
+    if pairs:
+        handles, labels = zip(*pairs, strict=True)
+        legend = figure.legend(handles, labels, loc="outside upper right", ncols=len(labels))
+        for handle in legend.legend_handles:
+            if isinstance(handle, PathCollection):
+                handle.set(sizes=[24], alpha=1)

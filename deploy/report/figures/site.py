@@ -1,0 +1,173 @@
+"""The site: its map with the mean footprint, and its wind rose."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise, product
+
+import numpy as np
+import shapely
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.ndimage import gaussian_filter
+from shapely.plotting import patch_from_polygon
+
+from deploy.inference.cache import user_cache_dir
+from deploy.report.campaign import Campaign, Record
+from deploy.report.figures.style import INK, ORANGE, WIDTH_IN
+from deploy.site.site import Site
+from flux.periods import Array
+from flux.similarity import wind_over_ustar
+from infer.bls.model import BackwardModel
+from infer.geometry import Sensor
+from infer.model import UnusableLayerError
+
+FOOTPRINT_SAMPLES = 48
+"""The most pairs of period and sensor that the mean footprint is made from."""
+_CELLS = 140
+_LEVELS = (1, 2, 5, 10, 20, 50, 100)
+_SPEEDS_M_S = (0, 1, 2, 3, 5, 8, np.inf)
+_SECTORS = 16
+_MAP_POINTS = 260  # about how wide the map is drawn
+_MOST_STOPS = 500
+
+
+def site_map(campaign: Campaign) -> tuple[Figure, int]:
+    """The figure, and how many footprints were averaged for it."""
+    site = campaign.site
+    fixed = [sensor.geometry for sensor in site.sensors if sensor.geometry]
+    seen = dict.fromkeys([*fixed, *(s for record in campaign.records for s in record.sensors)])
+    sensors = list(seen)[:_MOST_STOPS]
+    east, north = _grid(site, sensors)
+    figure = Figure((WIDTH_IN * 0.58, 4.9))
+    axes = figure.subplots()
+    footprint, count = _mean_footprint(campaign, east, north)
+    if footprint.any():
+        colours = colormaps["Blues"].resampled(9)
+        shading = axes.contourf(
+            (east[1:] + east[:-1]) / 2,
+            (north[1:] + north[:-1]) / 2,
+            100 * footprint / footprint.max(),
+            _LEVELS,
+            colors=[colours(step) for step in range(1, len(_LEVELS))],
+        )
+        label = "Mean footprint (% of its peak)"
+        figure.colorbar(shading, location="bottom", shrink=0.7, aspect=35, label=label)
+    axes.set(xlim=east[[0, -1]], ylim=north[[0, -1]], xlabel="East (m)", ylabel="North (m)")
+    _draw_places(axes, site, sensors)
+    axes.set_aspect("equal")
+    axes.spines[:].set_visible(True)
+    return figure, count
+
+
+def wind_rose(records: Sequence[Record]) -> Figure:
+    """Where the wind came from, by speed. Without a measured speed, that of the profile is used."""
+    winds = [(r.layer.wind_dir_deg, _speed_m_s(r)) for r in records if r.layer]
+    direction, speed = np.array(winds).reshape(-1, 2).T
+    sector = np.round(direction / 360 * _SECTORS).astype(int) % _SECTORS
+    figure = Figure((WIDTH_IN * 0.42, 4.9))
+    axes = figure.add_subplot(projection="polar")
+    assert isinstance(axes, PolarAxes)
+    angles, stacked = np.arange(_SECTORS) * 2 * np.pi / _SECTORS, np.zeros(_SECTORS)
+    colours = colormaps["YlGnBu"](np.linspace(0.15, 0.95, len(_SPEEDS_M_S) - 1))
+    for (low, high), colour in zip(pairwise(_SPEEDS_M_S), colours, strict=True):
+        counts = np.bincount(sector[(speed >= low) & (speed < high)], minlength=_SECTORS)
+        share = counts / max(len(winds), 1)
+        label = f"{low}–{high}" if high < np.inf else f"over {low}"
+        axes.bar(angles, share, 0.9 * angles[1], stacked, color=colour, label=label)
+        stacked = stacked + share
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_xticks(angles[::2], ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+    axes.set_ylim(0, 1.05 * stacked.max() or 1)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5], prune="lower"))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    quietest = np.argmin(gaussian_filter(stacked, 1.5, mode="wrap"))
+    axes.set_rlabel_position(float(np.degrees(angles[quietest])))
+    figure.legend(loc="outside lower center", ncols=3, title="Wind speed (m/s)")
+    return figure
+
+
+def _speed_m_s(record: Record) -> float:
+    layer = record.layer
+    assert layer is not None
+    if record.speed_m_s is not None:
+        return record.speed_m_s
+    z_m = max(layer.sigma_height_m - layer.displacement_m, layer.z0_m)
+    return layer.ustar_m_s * wind_over_ustar(z_m, layer.z0_m, layer.obukhov_m)
+
+
+def _grid(site: Site, sensors: Sequence[Sensor]) -> tuple[Array, Array]:
+    """The edges of square cells around everything, with room for the footprint."""
+    corners = [shapely.get_coordinates(source.shape) for source in site.sources]
+    points = np.vstack(
+        [*corners, *(np.array(s.vertices)[:, :2] for s in sensors)] or [np.zeros((1, 2))]
+    )
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    reach = np.linspace(-1, 1, _CELLS + 1) * (0.65 * np.ptp(points, axis=0).max() + 15)
+    return centre[0] + reach, centre[1] + reach
+
+
+def _mean_footprint(campaign: Campaign, east: Array, north: Array) -> tuple[Array, int]:
+    """Of the plain bLS, over an even choice of the periods that are used, and their sensors."""
+    pairs = [
+        (sensor, record.layer)
+        for record in campaign.records
+        for sensor in record.sensors
+        if record.layer and any(rate.counts for rate in record.rates.values())
+    ]
+    # Steps of the golden ratio cannot fall in with the daily cycle, or with the order of sensors.
+    steps = np.arange(FOOTPRINT_SAMPLES) * 0.618034 % 1
+    if len(pairs) > FOOTPRINT_SAMPLES:
+        pairs = [pairs[at] for at in np.unique((steps * len(pairs)).astype(int))]
+    model = BackwardModel(campaign.site.model.settings(user_cache_dir()))
+    total, count = np.zeros((_CELLS, _CELLS)), 0
+    for sensor, layer in pairs:
+        try:
+            total += model.footprint(sensor, layer, east, north)
+        except UnusableLayerError:
+            continue
+        count += 1
+    return gaussian_filter(total, 1.2), count
+
+
+def _draw_places(axes: Axes, site: Site, sensors: Sequence[Sensor]) -> None:
+    labels = _Labels(axes)
+    for source in site.sources:
+        if isinstance(source.shape, shapely.Point):
+            axes.plot(source.shape.x, source.shape.y, "*", color=ORANGE, ms=9, zorder=4)
+        else:
+            style = {"fill": False, "hatch": "///", "edgecolor": ORANGE, "lw": 1.6, "zorder": 4}
+            axes.add_patch(patch_from_polygon(source.shape, **style))
+        labels.add(source.name, [(source.shape.centroid.x, source.shape.bounds[3])], ORANGE, 8.5)
+    for sensor in sensors:
+        x, y, _ = np.array(sensor.vertices).T
+        axes.plot(x, y, "o-", color=INK, lw=1, ms=4 if sensor.is_point else 2.5)
+    for sensor in {sensor.name: sensor for sensor in sensors}.values():
+        ends = [sensor.vertices[0][:2], sensor.vertices[-1][:2]]
+        labels.add(sensor.name, sorted(ends, key=lambda end: -math.hypot(*end)), INK, 7)
+
+
+class _Labels:
+    """Names on a map. One that has no room is left out; the settings list them all."""
+
+    def __init__(self, axes: Axes) -> None:
+        self._axes = axes
+        self._taken: list[shapely.Polygon] = []
+        self._point_m = float(np.ptp(axes.get_xlim())) / _MAP_POINTS
+
+    def add(self, text: str, places: Sequence[tuple[float, ...]], colour: str, size: float) -> None:
+        """Write it above or below the first of these places that is free."""
+        half_width, height = 0.33 * size * len(text) * self._point_m, size * self._point_m
+        for side, (x, y) in product((0.9, -1.1), places):
+            y += side * height
+            box = shapely.box(x - half_width, y - 0.6 * height, x + half_width, y + 0.6 * height)
+            if not any(map(box.intersects, self._taken)):
+                self._taken.append(box)
+                halo = [withStroke(linewidth=2.5, foreground="white")]
+                style = {"color": colour, "fontsize": size, "zorder": 6, "path_effects": halo}
+                self._axes.text(x, y, text, style, ha="center", va="center", clip_on=True)
+                return

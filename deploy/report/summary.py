@@ -1,0 +1,142 @@
+"""The top of the report: each source's mean and total, what limits them, and the inventory."""
+
+from collections.abc import Iterator, Sequence
+
+from deploy.report.campaign import Campaign
+from deploy.report.markup import Html, joined, number, percent, table, tag
+from deploy.report.mean import DAY_S, MIN_PERIODS, Mean
+from deploy.report.rates import SourceRates, summed_mean
+from infer.inversion.emission import KG_D_PER_G_S
+
+_THIN_COVER = 0.2
+_ALL = "All sources"
+
+
+def summary(campaign: Campaign, sources: Sequence[SourceRates]) -> Html:
+    """The headline figures, the table of sources, and the cautions that go with them."""
+    days = (campaign.end_s - campaign.start_s) / DAY_S
+    rows = [_row(s.name, s.mean, [s], days) for s in sources]
+    whole = summed_mean(sources)
+    if len(sources) > 1:
+        rows.append(_row(_ALL, whole, sources, days))
+    headings = ("Source", "Mean (kg/d)", "95 % interval", "g/s", "g/m²/s", "Total (kg)")
+    cautions = [tag("li", text) for text in _cautions(campaign, sources)]
+    return joined(
+        [
+            _cards(campaign, sources, whole, days),
+            table((*headings, "95 % interval", "Periods used"), rows, "numbers"),
+            tag("ul", *cautions, class_="cautions"),
+            *_inventory(campaign, sources),
+        ]
+    )
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", DAY_S), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{round(seconds / size, 1):g}\u00a0{unit}"
+    return f"{seconds:g}\u00a0s"
+
+
+def _interval(mean: Mean, scale: float = 1.0) -> str:
+    if mean.low is None or mean.high is None:
+        return "–"
+    like = max(abs(mean.value), mean.high - mean.value) * scale
+    return f"{number(mean.low * scale, like)} to {number(mean.high * scale, like)}"
+
+
+def _cards(
+    campaign: Campaign, sources: Sequence[SourceRates], whole: Mean | None, days: float
+) -> Html:
+    def card(title: str, value: str, unit: str, detail: str) -> Html:
+        figure = tag("p", tag("strong", value), f" {unit}")
+        return tag("div", tag("h3", title), figure, tag("p", detail), class_="card")
+
+    used = sum(any(rate.counts for rate in r.rates.values()) for r in campaign.records)
+    cards = []
+    if whole:
+        of = "" if len(sources) == 1 else ", all sources"
+        for title, scale, unit in (
+            (f"Mean emission{of}", 1.0, "kg/d"),
+            (f"Total in {duration(days * DAY_S)}", days, "kg"),
+        ):
+            detail = "no interval" if whole.low is None else f"95 %: {_interval(whole, scale)}"
+            cards.append(card(title, number(whole.value * scale), unit, detail))
+    cover = percent(min(1, used * campaign.period_s / DAY_S / days))
+    of_all = f"of {len(campaign.records):,}"
+    cards.append(card("Periods used", f"{used:,}", of_all, f"covering {cover} of the time"))
+    return tag("div", *cards, class_="cards")
+
+
+def _row(name: str, mean: Mean | None, sources: Sequence[SourceRates], days: float) -> list[str]:
+    first = sources[0]
+    used = f"{first.used.sum():,} of {first.used.size:,}" if len(sources) == 1 else ""
+    if mean is None:
+        return [name, *["–"] * 6, used]
+    areas = {source.name: source.area_m2 for source in first.campaign.site.sources}
+    g_s = mean.value / KG_D_PER_G_S
+    flux = number(g_s / areas[name]) if areas.get(name) else "–"
+    totals = number(mean.value * days), _interval(mean, days)
+    return [name, number(mean.value), _interval(mean), number(g_s), flux, *totals, used]
+
+
+def _cautions(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[str]:
+    yield (
+        "The intervals allow for scatter, for correlation between periods and for gaps by time of "
+        "day. They leave out errors that all periods share, such as that of a calibration."
+    )
+    for source in sources:
+        lead = f"{source.name}: " if len(sources) > 1 else ""
+        yield from (lead + text for text in _source_cautions(campaign, source))
+
+
+def _source_cautions(campaign: Campaign, source: SourceRates) -> Iterator[str]:
+    mean = source.mean
+    if mean is None:
+        yield "No period could be used, so there is no mean. The reasons are given below."
+        return
+    if mean.low is None:
+        yield f"An interval needs at least {MIN_PERIODS} usable periods, spread over the campaign."
+    cover = source.used.sum() * campaign.period_s / (campaign.end_s - campaign.start_s)
+    if cover < _THIN_COVER:
+        yield (
+            f"Usable periods cover only {percent(cover)} of the time. The mean and total hold only "
+            "if the source went on in the same way in between."
+        )
+    if mean.unseen:
+        yield (
+            f"{percent(mean.unseen)} of the time lies in hours of the day that have no usable "
+            "period. They are given the mean of the other hours, and the interval is widened."
+        )
+    if faint := int((source.used & ~source.valid).sum()):
+        without = summed_mean([source], valid_only=True)
+        yield (
+            f"{faint:,} of the periods used are flagged as within the sensor's noise; dropping the "
+            "lowest rates would bias the mean."
+            + (f" Without them it is {number(without.value)} kg/d." if without else "")
+        )
+
+
+def _inventory(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[Html]:
+    herd = campaign.site.inventory
+    if herd is None:
+        return
+    covered = [source for source in sources if not herd.sources or source.name in herd.sources]
+    mean = summed_mean(covered) if len(covered) >= len(set(herd.sources)) else None
+    measured = [number(mean.value), _interval(mean)] if mean else ["–", "–"]
+    rows = [
+        [
+            f"{herd.cows:,} cows, {percent(share)} of their manure",
+            number(kg_d),
+            *measured,
+            f"{mean.value / kg_d:.2f}" if mean and kg_d else "–",
+        ]
+        for share, kg_d in herd.estimates_kg_d().items()
+    ]
+    yield tag(
+        "h3", f"Against the inventory: {', '.join(herd.sources or [s.name for s in covered])}"
+    )
+    headings = ("Herd", "Inventory (kg/d)", "Measured (kg/d)", "95 % interval")
+    yield table((*headings, "Measured / inventory"), rows, "numbers")
+    note = "The inventory (Thiruvenkatachari 2023, eq. 2.9) is a mean over all seasons."
+    yield tag("p", note, class_="note")
