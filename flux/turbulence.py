@@ -17,6 +17,7 @@ from flux.result import Turbulence
 from flux.settings import FluxSettings
 
 MIN_SAMPLES = 5
+_SLOWEST_HZ = 0.45  # one in two seconds passes; a logger's means over longer have lost the eddies
 _NEAR_MOUNT_DEG = 20.0
 
 
@@ -48,6 +49,8 @@ def period_turbulence(
     result = replace(result, n_spikes=screened.n_spikes, flags=result.flags + screened.flags)
     if "no_wind" in result.flags:
         return result
+    if settings.method == "sonic" or thermistor is None:
+        result = result.flagged(slow_sampling=screened.rate_hz < _SLOWEST_HZ)
     if settings.method == "sonic":
         pieces = np.array_split(values, min(STATIONARITY_PARTS, whole.n_samples), axis=1)
         parts = [Moments.of(wind.start_s, wind.end_s, piece, 1.0) for piece in pieces]
@@ -144,6 +147,7 @@ def _with_thermistor(
     clean = screened.period
     if screened.coverage < settings.min_coverage or clean.time_s.size < MIN_SAMPLES:
         return sigma_t.sigma_t(result, whole, None, settings)
+    result = result.flagged(slow_sampling=screened.rate_hz < _SLOWEST_HZ)
     if result.air_temp_c == result.sonic_temp_c:
         result = replace(result, air_temp_c=float(clean.values[0].mean()))
     seen = sigma_t.corrected_for_thermistor(sigma_t.fluctuations(clean, wind), settings)

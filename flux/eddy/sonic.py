@@ -15,7 +15,9 @@ from flux.settings import FluxSettings
 
 U, V, W, T = range(4)
 _STILL_M_S = 1e-4
-_STEEP_DEG = 15.0
+_TILTED_DEG = 15.0
+_FALLEN_DEG = 30.0
+_CLEAR_CORRELATION = 0.1
 _NEGLIGIBLE_HEAT_FLUX_K_M_S = 0.002
 _MIN_PARTS_FOR_ERROR = 4
 
@@ -29,7 +31,7 @@ def eddy_covariance(
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 0)).tolist()
     ustar = scales.friction_velocity(covariance[U, W], covariance[V, W])
     speed = float(axes[U] @ whole.mean[:3])
-    pitch_deg = math.degrees(math.asin(axes[U, 2]))
+    pitch_deg = math.degrees(math.atan2(whole.mean[2], math.hypot(*whole.mean[:2])))
     result = replace(
         base,
         ustar_m_s=ustar,
@@ -38,7 +40,11 @@ def eddy_covariance(
         sigma_v_m_s=sigma[V],
         sigma_w_m_s=sigma[W],
         pitch_deg=pitch_deg,
-    ).flagged(tilted_flow=abs(pitch_deg) > _STEEP_DEG)
+    ).flagged(
+        tilted_flow=_TILTED_DEG < abs(pitch_deg) <= _FALLEN_DEG,
+        not_upright=abs(pitch_deg) > _FALLEN_DEG,
+        upward_momentum=covariance[U, W] > _CLEAR_CORRELATION * sigma[U] * sigma[W],
+    )
     if min(ustar, speed) < _STILL_M_S:
         return result.flagged(no_turbulence=True)
     if base.air_temp_c is None or not sigma[T] > 1e-6:

@@ -137,6 +137,15 @@ def test_a_front_warns_but_keeps_the_period_and_detrending_removes_a_ramp():
     )
 
 
+def test_a_wrong_set_up_is_not_silent():
+    period = made_period()
+    minutes = Period.of(NOON_S, NOON_S + 900, period.time_s[::600], *period.values[:, ::600])
+    assert "slow_sampling" in period_turbulence(minutes, SETTINGS).flags
+    assert "not_upright" in period_turbulence(made_period(pitch_deg=60), SETTINGS).flags
+    period.values[2] *= -1
+    assert "upward_momentum" in period_turbulence(period, SETTINGS).flags
+
+
 def test_vibration_fails_the_itc_test():
     period = made_period()
     period.values[2] += np.sin(np.arange(9000))
