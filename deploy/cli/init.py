@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 def command(
     path: Annotated[
-        Path, typer.Argument(metavar="[SITE]", help="The file to write, or a folder for it.")
+        Path, typer.Argument(metavar="SITE", help="The file to write, or a folder for it.")
     ] = Path("site.toml"),
     mobile: Annotated[
         bool, typer.Option("--mobile", help="For a van with an analyser and a GPS.")

@@ -18,7 +18,7 @@ from deploy.tables.periods import PeriodTable
 
 log = logging.getLogger(__name__)
 
-_REPLACED = ("time", "sensor", "background_ppm", "valid", "flags")
+_REPLACED = ("time", "sensor", "valid", "flags")
 
 _Part = tuple[list[Row], list[Entry]]
 """Results, and the rows of the table that they came from."""
@@ -86,7 +86,7 @@ class _Output:
         self._passed = {
             name: f"input_{name}" if name in results else name
             for name in (*table.columns, *table.other_columns)
-            if name not in _REPLACED or name not in results
+            if name not in _REPLACED and not (name == "background_ppm" and name in results)
         }
         self._rows: list[tuple[int, dict[str, object]]] = []
 
