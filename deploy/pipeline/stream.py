@@ -55,6 +55,7 @@ class Stream:
         self._setups = {each.name: each.setup for each in site.instruments if each.port}
         self._decoders = {name: Decoder(setup) for name, setup in self._setups.items()}
         self._pending: dict[str, list[Record]] = {name: [] for name in self._setups}
+        self._received_bytes = dict.fromkeys(self._setups, 0)
         self._latest_s: dict[str, float] = {}
         self._tick: Tick | None = None
         self._collector = Collector(site.period_s, 0.0)
@@ -65,6 +66,9 @@ class Stream:
 
     def counts(self, instrument: str) -> Counts:
         return self._decoders[instrument].counts
+
+    def received_bytes(self, instrument: str) -> int:
+        return self._received_bytes[instrument]
 
     def feed(self, records: Iterable[Record]) -> list[Update]:
         pending = self._pending
@@ -138,6 +142,7 @@ class Stream:
                 self._collector.add(name, block)
                 self._blocks.setdefault(name, []).append(block)
                 self._latest_s[name] = float(block.time_s[-1])
+            self._received_bytes[name] += sum(len(record.data) for record in records)
             records.clear()
 
     def _decoded(self, name: str, records: list[Record]) -> Block | None:

@@ -7,7 +7,6 @@ import socket
 import time
 from contextlib import suppress
 
-from acquire.clock import Clock
 from deploy.site.site import Site
 from deploy.station.station import Station
 
@@ -18,7 +17,7 @@ _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 log = logging.getLogger(__name__)
 
 
-def serve(site: Site, clock: Clock | None = None) -> None:
+def serve(site: Site) -> None:
     """Run until SIGTERM or Ctrl-C. A second one ends the process at once, which loses no result.
 
     The watchdog is fed only while every thread makes progress. If one does not, this raises.
@@ -33,7 +32,7 @@ def serve(site: Site, clock: Clock | None = None) -> None:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, hear)
     _date_the_log()
-    with Station(site, clock) as station:
+    with Station(site) as station:
         log.info("%s is running, with its data in %s", site.name, site.data_dir)
         notify("READY=1")
         interval_s, fed_at = _watchdog_interval_s(), -_WATCHDOG_S

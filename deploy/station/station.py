@@ -21,6 +21,7 @@ from deploy.pipeline.replay import last_tick, raw_files, raw_folder
 from deploy.pipeline.stream import Stream, Update
 from deploy.pipeline.summary import Summariser, anemometers, fixed_sensors
 from deploy.pipeline.ticks import TICK
+from deploy.report.provenance import record_provenance
 from deploy.site.site import Site
 from deploy.station.care.caretaker import Caretaker, Parts
 from deploy.station.care.disk import Disk
@@ -34,6 +35,7 @@ from deploy.station.workers.inferrer import Inferrer
 from deploy.station.workers.processor import Batches, Processor
 from deploy.station.workers.recorder import Recorder
 from deploy.store.live import LiveStore
+from deploy.store.sets import LIVE
 
 MAX_NOTE_BYTES = 1 << 16
 
@@ -123,6 +125,7 @@ class Station:
         health_file.write(self.health())
 
         evaluator = Evaluator(site, site.data_dir / "cache")
+        record_provenance(site, LIVE)
         publisher = self._start_publisher(evaluator)
         self.attached = attachments(
             Context(site, self.store, evaluator.inference, self), self._factories
@@ -131,7 +134,7 @@ class Station:
         self._hosts = [self._host(attachment) for attachment in (*relays, *self.attached)]
 
         done = last_done(self.store)
-        attempts_file = site.data_dir / "results" / "live.attempts"
+        attempts_file = self.store.path.with_suffix(".attempts")
         self._inferrer = self._run(
             Inferrer(evaluator, self.store, done, self._recorder.secure, attempts_file)
         )
@@ -150,6 +153,7 @@ class Station:
             )
         )
         parts = Parts(
+            site.period_s,
             self._timekeeper,
             self._recorder,
             self._processor,
@@ -225,7 +229,8 @@ class Station:
             return
         now_s = update.tick.stamp.monotonic_us / MICROSECONDS
         for name, watch in self._watches.items():
-            watch.observe(now_s, update.samples.get(name), self._stream.counts(name))
+            totals = self._stream.counts(name), self._stream.received_bytes(name)
+            watch.observe(now_s, update.samples.get(name), *totals)
         for block in update.samples.values():
             if "gps_time_s" in block.columns:
                 for time_s, values in block.select(np.isfinite(block.columns["gps_time_s"])):

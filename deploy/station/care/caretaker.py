@@ -24,7 +24,8 @@ CHECK_S = 1.0
 DISK_S = 10.0
 REPORT_S = 30.0
 """Health is written and published this often, and at once when a problem comes or goes."""
-BEHIND_PERIODS = 4
+BEHIND_PERIODS = 2
+"""Inference is behind when it has had a queue for so many periods."""
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 class Parts:
     """What there is to look after."""
 
+    period_s: float
     timekeeper: Timekeeper
     recorder: Recorder
     processor: Processor
@@ -50,11 +52,16 @@ class Caretaker(Worker):
         self._parts, self._clock, self._file = parts, clock, file
         self._started_at = time.monotonic()
         self._tended_s = self._reported_s = -math.inf
+        self._queue_since_s = math.inf
+        self._is_behind = False
         self._logged: set[str] = set()
         self.health = self._examine()
 
     def _step(self) -> bool:
         now_s = self._clock.now().monotonic_us / MICROSECONDS
+        is_waiting = self._parts.inferrer.waiting > 0
+        self._queue_since_s = min(self._queue_since_s, now_s) if is_waiting else math.inf
+        self._is_behind = now_s - self._queue_since_s > BEHIND_PERIODS * self._parts.period_s
         if now_s - self._tended_s >= DISK_S:
             self._tend_disk()
             self._tended_s = now_s
@@ -68,7 +75,7 @@ class Caretaker(Worker):
 
     def _tend_disk(self) -> None:
         parts, tick = self._parts, self._parts.timekeeper.tick
-        is_caught_up = not parts.processor.is_recovering and parts.inferrer.waiting < BEHIND_PERIODS
+        is_caught_up = not (parts.processor.is_recovering or parts.inferrer.waiting)
         parts.disk.tend(tick.time_s if tick.stamp.synced else None, may_prune=is_caught_up)
         parts.recorder.paused = parts.disk.is_full
 
@@ -89,7 +96,7 @@ class Caretaker(Worker):
         self._logged = problems
 
     def _behind(self) -> str | None:
-        if self._parts.inferrer.waiting < BEHIND_PERIODS:
+        if not self._is_behind:
             return None
         return "Inference is behind, and is catching up; if this lasts, raise [model] target_error"
 

@@ -1,5 +1,6 @@
 """Judges one instrument by its samples, and has its port reopened when they make no sense."""
 
+import os
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -38,15 +39,20 @@ class Watch:
         self._counts = self._first_counts = Counts()
         self._rate_hz: float | None = None
         self._window: tuple[float, int] | None = None
-        self._since = dict.fromkeys(("sampled", "changed", "accepted", "reopened"), 0.0)
+        self._received_bytes = 0
+        self._last_s = dict.fromkeys(("heard", "sampled", "changed", "accepted", "reopened"), 0.0)
 
-    def observe(self, now_s: float, block: Block | None, counts: Counts) -> None:
+    def observe(
+        self, now_s: float, block: Block | None, counts: Counts, received_bytes: int
+    ) -> None:
+        """Take the new samples, and the totals so far."""
+        if self._window is None or self._reader.state != "open":
+            self._last_s = dict.fromkeys(self._last_s, now_s)
         if self._window is None:
             self._first_counts = self._counts = replace(counts)
             self._window = now_s, counts.samples
-            self._since = dict.fromkeys(self._since, now_s)
-        if self._reader.state != "open":
-            self._since = dict.fromkeys(self._since, now_s)
+        if received_bytes != self._received_bytes:
+            self._last_s["heard"], self._received_bytes = now_s, received_bytes
         if block:
             self._take(now_s, block, counts)
         self._counts = replace(counts)
@@ -79,7 +85,7 @@ class Watch:
         """What is wrong, and the likely mend."""
         instrument = self._instrument
         what = {
-            "absent": f"cannot be opened ({self._reader.error}); check its cable and its port",
+            "absent": f"cannot be opened ({_cause(self._reader.error)}); check {instrument.port}",
             "silent": "sends nothing; check its power and its cable",
             "garbled": f"sends no {instrument.driver} samples; check its driver and baud rate",
             "frozen": "repeats one value; switch it off and on",
@@ -98,31 +104,35 @@ class Watch:
         return f"{self._instrument.name} sends {rate_hz:g} Hz, but rate_hz is {wanted_hz:g}"
 
     def _take(self, now_s: float, block: Block, counts: Counts) -> None:
-        self._since["sampled"] = now_s
+        self._last_s["sampled"] = now_s
         if counts.rejected - self._counts.rejected < len(block):
-            self._since["accepted"] = now_s
+            self._last_s["accepted"] = now_s
             self._lacks_w = self._needs_w and bool(
                 np.isnan(block.column("w_m_s")).all() and np.isfinite(block.column("u_m_s")).any()
             )
         if self._last is None or _differ(self._last, block) or changes(block).any():
-            self._since["changed"], self._unchanged = now_s, 0
+            self._last_s["changed"], self._unchanged = now_s, 0
         self._unchanged += len(block)
         self._last = block
 
     def _judge(self, now_s: float) -> None:
-        age_s = {name: now_s - since_s for name, since_s in self._since.items()}
-        silence_s = self._instrument.silence_s
+        """Silence is for the reader to notice, so only time in which bytes came is counted."""
+        last_s, patience_s = self._last_s, 2 * self._instrument.silence_s
         state: State = "ok" if self._last else "starting"
-        if age_s["sampled"] > 2 * silence_s:  # by then the reader has told of a mere silence
+        if last_s["heard"] - last_s["sampled"] > patience_s:
             state = "garbled"
-        elif age_s["accepted"] > 2 * silence_s:
+        elif last_s["sampled"] - last_s["accepted"] > patience_s:
             state = "rejected"
-        elif age_s["changed"] > FROZEN_S and self._unchanged >= FROZEN_SAMPLES:
+        elif last_s["sampled"] - last_s["changed"] > FROZEN_S and self._unchanged >= FROZEN_SAMPLES:
             state = "frozen"
         self._state = state
-        if state in ("garbled", "frozen") and age_s["reopened"] > 2 * silence_s:
-            self._since["reopened"] = now_s
+        if state in ("garbled", "frozen") and last_s["heard"] - last_s["reopened"] > patience_s:
+            last_s["reopened"] = now_s
             self._reader.reopen()
+
+
+def _cause(error: OSError | None) -> str:
+    return os.strerror(error.errno) if error and error.errno else str(error)
 
 
 def _differ(earlier: Block, later: Block) -> bool:
