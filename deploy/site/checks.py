@@ -23,6 +23,9 @@ def check_site(site: Site) -> None:
     _check_heights(site)
     _check_background(site)
     _check_inventory(site)
+    if site.display.tiles and site.projection is None:
+        problem = "tiles need the site's place; add latitude, longitude to [site]"
+        raise KeyProblem(problem, "display", "tiles")
 
 
 def doubts(site: Site) -> Iterator[KeyProblem]:

@@ -55,7 +55,9 @@ def first_fault(error: ValidationError, tables: Mapping[str, Any]) -> tuple[Plac
 
 def _plain_words(fault: ErrorDetails) -> str:
     kind, place, given = fault["type"], fault["loc"], f"{fault['input']!r:.60}"
-    if place[0] == "mqtt":  # which may hold a secret, put there by mistake
+    if {"mqtt", "tower_mqtt", "display"} & set(
+        place
+    ):  # which may hold a secret, put there by mistake
         given = "that"
     if kind == "missing":
         return "it is missing; add it" if len(place) > 1 else f"add a [{place[0]}] table"

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from pydantic import Field
 
+from deploy.site.display import DisplaySection
 from deploy.site.instrument import Instrument
 from deploy.site.inventory import InventorySection
 from deploy.site.mqtt import MqttSection
@@ -16,6 +17,7 @@ from deploy.site.places.source import SourceSection
 from deploy.site.section import KeyProblem, Section
 from deploy.site.settings import BackgroundSection, ModelSection, SiteSection
 from deploy.site.station import ArchiveSection, ClockSection
+from deploy.site.survey import SurveySection
 from deploy.site.turbulence import TurbulenceSection
 from infer.gases import Gas
 from infer.geometry import Source
@@ -38,6 +40,8 @@ class SiteFile(Section):
     model: ModelSection = ModelSection()
     turbulence: TurbulenceSection = TurbulenceSection.model_validate({})
     mqtt: MqttSection | None = None
+    display: DisplaySection = DisplaySection()
+    survey: SurveySection = SurveySection()
     inventory: InventorySection | None = None
     archive: ArchiveSection = ArchiveSection()
     clock: ClockSection = ClockSection()
@@ -72,6 +76,8 @@ class Site:
     model: ModelSection
     turbulence: TurbulenceSection
     mqtt: MqttSection | None
+    display: DisplaySection
+    survey: SurveySection
     inventory: InventorySection | None
     archive: ArchiveSection
     clock: ClockSection

@@ -48,7 +48,7 @@ def at_plume_edge(
 ) -> NDArray[np.bool_]:
     """For each sensor and source, whether the fetch is under ten times the sensor's height."""
     heights_m = np.array([sensor.height_m for sensor in sensors]) - layer.displacement_m
-    return np.less(fetch_m, MIN_FETCH_HEIGHTS * heights_m[:, None])
+    return np.asarray(fetch_m < MIN_FETCH_HEIGHTS * heights_m[:, None])
 
 
 def in_footprint(

@@ -106,7 +106,7 @@ def test_the_site_gives_z0_and_pressure_where_the_table_has_none(run_table):
         ({"obukhov_m": 0}, "bad_row;missing_wind", "write inf for neutral"),
         ({"wind_dir_deg": ""}, "missing_wind", ""),
         ({"conc_ppm": ""}, "missing_concentration", ""),
-        ({"conc_ppm": "1e30"}, "bad_row;missing_concentration", "more than the pure gas"),
+        ({"conc_ppm": "1e30"}, "bad_row;missing_concentration", "check the value and its unit"),
         ({"sensor": "easy"}, "bad_row;missing_position", "did you mean 'east'"),
         ({"z0_m": 40}, "implausible_z0", ""),
         ({"wind_dir_deg": 90}, "outside_footprint", ""),
@@ -120,6 +120,12 @@ def test_one_bad_row_is_flagged_and_the_rest_are_kept(run_table, options, change
     assert column(result, "flags") == ["", flags, ""]
     assert column(result, "valid") == ["true", "false", "true"]
     assert warning in result.err
+
+
+def test_more_than_the_pure_gas_is_a_bad_row_in_any_unit(run_table):
+    result = run_table("infer", [period(without=["conc_ppm"], conc_g_m3=2000)])
+    assert column(result, "flags") == ["bad_row;missing_concentration"]
+    assert "line 2: conc_g_m3 is more than the pure gas" in result.err
 
 
 def test_a_rate_is_given_whenever_it_can_be_but_keeps_the_rows_own_verdict(run_table):

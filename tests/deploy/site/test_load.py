@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+import re
 
 import pytest
 
@@ -243,6 +244,14 @@ def test_a_password_in_the_wrong_place_is_not_repeated(load, line):
     assert "hunter2" not in str(error.value)
 
 
+def test_positions_in_degrees_and_tiles_need_an_origin(load):
+    no_origin = ("latitude = 45.0\nlongitude = -119.0", "")
+    tiles = '[display]\ntiles = "https://tiles.example.org/{z}/{x}/{y}.png"\n[background]'
+    for change in ((POLYGON, f"polygon_lonlat = {SQUARE}"), ("[background]", tiles)):
+        with pytest.raises(InputError, match=r"add latitude, longitude to \[site\]"):
+            load(*no_origin, *change)
+
+
 def test_an_unusual_period_and_a_distant_sensor_are_warned_of(load, caplog):
     load("[site]", '[site]\nperiod = "1h"', PATH, "point = [500000, 0]")
     assert "line 2: [site] period: the model is made for periods of 10 to 30 min" in caplog.text
@@ -254,6 +263,8 @@ def test_init_writes_a_site_that_loads_and_never_replaces_one(downwind, tmp_path
     path = tmp_path / "site.toml"
     assert downwind("init", tmp_path, *options).status == 0
     assert len(load_site(path).sources) == sources
+    path.write_text(re.sub(r"^# (\[\w+\]|\w+ = )", r"\1", path.read_text(), flags=re.MULTILINE))
+    assert load_site(path).mqtt is not None, "every optional key is a real one"
     path.write_text("mine")
     again = downwind("init", path, *options)
     assert (again.status, path.read_text()) == (2, "mine")
