@@ -19,6 +19,8 @@ FRINGE = 0.1
 error, but only to the absolute error that this share would get."""
 ENOUGH_HITS = 100
 """With fewer touchdowns abreast of the source, the scatter does not yet show the error."""
+GIVE_UP = 30_000
+"""If this many trajectories have no touchdown abreast of the source, it is out of sight."""
 MIN_TRAJECTORIES = 64
 
 
@@ -62,7 +64,7 @@ class Pair:
         return wanted
 
     def add(self, catalogs: dict[Recipe, Catalog], total: int) -> None:
-        """Use more trajectories, up to ``total``. Parts that share a catalog take different ones."""
+        """Use more trajectories, up to ``total``. Parts of one catalog take different ones."""
         taken: dict[Recipe, int] = defaultdict(int)
         for part, used in zip(self._parts, self._used, strict=True):
             taken[part.recipe] += used
@@ -92,7 +94,7 @@ class Pair:
         wanted = target_error * max(value, FRINGE * all_round)
         hits = self._totals[:, response.HITS].sum()
         if self._is_upwind and hits < ENOUGH_HITS:
-            return 1.2 * ENOUGH_HITS / max(float(hits), 1)
+            return float(1.2 * ENOUGH_HITS / hits) if hits else GIVE_UP / sum(self._used)
         return (error / wanted) ** 2 if error else 0.0
 
     def _scale(self) -> NDArray[np.float64]:

@@ -4,8 +4,9 @@ The time step shrinks with height, so most steps of a plain trajectory are spent
 ground, where it hardly moves, and its count of touchdowns there is most of its variance. Once a
 trajectory is far enough from the sensor, the air below a height h is in equilibrium with the
 ground under it, and a visit to that layer can be replaced by its mean effect. This module
-tabulates those effects for a ladder of heights. All of them follow from the budget of the layer;
-what is neglected is of second order in the layer's own length over the distance travelled.
+tabulates what those effects depend on, for a ladder of heights. They follow from the layer's
+budgets of mass and of horizontal displacement with K = kappa z. What is neglected shrinks with the
+layer's own length over the distance travelled; ``benchmarks.bls_bias`` measures it.
 """
 
 import math
@@ -19,7 +20,7 @@ from infer.bls.state import State
 
 RUNG = 0.25
 """Spacing of the ladder in ln h."""
-FIRST_RUNG = 4
+FIRST_RUNG = 6
 """Nearer to z0 than this, the ground's own reflection still shapes the velocities."""
 
 
@@ -29,7 +30,7 @@ def floor_ladder(state: State, reach: float, share: float) -> NDArray[np.void]:
     A floor is allowed once the length over which its layer adjusts is under ``share`` of the
     distance travelled. With a share of zero there is only z0.
     """
-    rows = [(0.0, state.z0, 0.0, state.b_w, *[0.0] * 9)]
+    rows = [(0.0, state.z0, 0.0, state.sigma_w(state.z0), *[0.0] * 7)]
     flow = lag = 0.0  # the integrals from z0 to h of U dz and of flow/K dz
     rung = 0
     while share > 0:
@@ -39,40 +40,32 @@ def floor_ladder(state: State, reach: float, share: float) -> NDArray[np.void]:
         flow += gain
         rung += 1
         variance_w = state.sigma_w(h) ** 2
-        slip = (h - state.z0) / (variance_w**2 + 1)
-        distance = (lag + slip * (max(state.sigma_u, state.sigma_v) ** 2 + variance_w)) / share
+        gusts = (max(state.sigma_u, state.sigma_v) ** 2 + variance_w) / (variance_w**2 + 1)
+        distance = (lag + gusts * (h - state.z0)) / share
         if distance > reach:
             break
         if rung >= FIRST_RUNG:
-            # Gas near the ground rides on slow eddies, which takes back some of the lag.
-            shift = lag - slip * (state.sigma_u**2 + variance_w)
-            rows.append((distance, h, state.wind(h), *_visit(state, h, flow, shift)))
+            rows.append((distance, h, state.wind(h), *_layer(state, h, flow, lag)))
     return np.array(rows, dtype=FLOOR)
 
 
-def _visit(state: State, h: float, flow: float, shift: float) -> tuple[float, ...]:
-    """The mean effects of one visit below ``h``: the fields of ``FLOOR`` from ``sigma_w`` on."""
-    sigma_w = state.sigma_w(h)
-    visits = sigma_w / math.sqrt(2 * math.pi)  # per unit time and concentration
-    jump = flow / visits
-    weight = 2 / sigma_w**2 * (h / state.z0) ** _step_bias(state.b_w)
-
-    # The covariance of v and y is made at a constant rate, decays over the crosswind time and
-    # diffuses with K = kappa z. Below h it is then a sum of z and z**m, which integrates by hand.
+def _layer(state: State, h: float, flow: float, lag: float) -> tuple[float, ...]:
+    """The fields of ``FLOOR`` from ``sigma_w`` on."""
+    variance_w = state.sigma_w(h) ** 2
     kappa = state.diffusivity(h) / h
-    m = math.sqrt(h / (kappa * state.crosswind_time(h)))
-    made = h / kappa
-    exchange = visits + kappa * m / 2
-    kept = (visits - kappa * m / 2) / exchange
-    gained = h / (m + 1) / exchange
-    spread = 2 * h / (m + 1) / visits
-    spread_made = h * made / (m + 1) ** 2 / visits
-    below = spread / 2 + 2 * made / (m + 1) ** 2
-    below_made = spread_made / 2 + made**2 * (m + 3) / (2 * (m + 1) ** 3)
-    return (
-        *(sigma_w, weight, jump, jump / 2 + shift),
-        *(kept, gained, spread, spread_made, below, below_made),
-    )
+    fade_v = math.sqrt(h / (kappa * state.crosswind_time(h)))
+    fade_u = fade_v * state.sigma_v / state.sigma_u
+
+    # Gas rises on slow eddies, which takes back some of the lag. The ground wipes out that
+    # tie between u and the gas, and it recovers with height as a power.
+    depth = math.log(h / state.z0)
+    growth = (1 - fade_u) * depth
+    wiped = state.z0 * depth * (math.expm1(growth) / growth if growth else 1.0)
+    variance_u = state.sigma_u**2
+    slip = ((variance_u + variance_w) * (h - state.z0) - variance_u * wiped) / (variance_w**2 + 1)
+    tie = (1 - 2 * math.exp(-fade_u * depth)) / (variance_w**2 + 1)
+    gain = (h / state.z0) ** _step_bias(state.b_w)
+    return math.sqrt(variance_w), kappa, fade_u, fade_v, flow, lag - slip, tie, gain
 
 
 def _step_bias(b_w: float) -> float:

@@ -22,6 +22,10 @@ STEP_FRACTION = 0.02
 """The time step over the Lagrangian time scale (Flesch et al. 2004, section 2d)."""
 KARMAN = 0.4
 MIN_TOUCHDOWN_SPEED = 1e-4
+SLOW = 0.3
+"""2/|w| has no finite variance, so except in the plain model, touchdowns slower than this many
+sigma_w all get its mean over them: ``SLOW_WEIGHT`` / sigma_w."""
+SLOW_WEIGHT = math.sqrt(2 * math.pi) * math.erf(SLOW / math.sqrt(2)) / -math.expm1(-(SLOW**2) / 2)
 LANES = 64
 STEPS_PER_ROUND = 16
 """Lanes are looked at after this many steps. One that has touched down waits until then."""
@@ -35,11 +39,17 @@ FLOOR = np.dtype(
     [
         (name, "f8")
         for name in (
-            *("distance", "height", "wind", "sigma_w"),  # from where it is used; h, U and sigma_w
-            *("weight", "jump", "shift"),  # per unit w; the visit's length; where it is scored
-            *("kept", "gained"),  # cov(v, y) after a visit is kept * before + gained
-            *("spread", "spread_made"),  # var(y) grows by spread * cov(v, y) + spread_made
-            *("below", "below_made"),  # the same, as far as the ground
+            "distance",  # from the sensor, beyond which this floor may be used
+            "height",  # h
+            "wind",  # U(h)
+            "sigma_w",  # at h
+            "kappa",  # K(h) / h
+            "fade_u",  # memory of u fades as the height to this power
+            "fade_v",  # and that of v
+            "flow",  # the integral of U from z0 to h
+            "shift",  # how much further upwind the ground is reached
+            "tie",  # the weight of a touchdown per unit of lost gust
+            "gain",  # on every weight
         )
     ]
 )
@@ -203,38 +213,83 @@ def _release(
 
 
 @compiled
-def _reflect(
+def _mirror(lanes: NDArray[float32], i: int, floor: np.void, zeta: float) -> tuple[float, float]:
+    """Reflect a lane's height and w in its floor; returns its u - U and w from before."""
+    gust, w = lanes[U + i] - lanes[WIND + i], max(lanes[W + i], MIN_TOUCHDOWN_SPEED)
+    depth = lanes[BOTTOM + i] - lanes[Z + i]
+    phi_m = lanes[ROOT_M + i] if zeta < 0 else 1 + 4.8 * zeta * floor["height"]
+    lanes[Z + i], lanes[W + i] = lanes[BOTTOM + i] + depth, -w
+    lanes[WIND + i] = floor["wind"] + phi_m / KARMAN * depth / floor["height"]
+    return float(gust), float(w)
+
+
+@compiled
+def _memory(fade: float, drop: float) -> tuple[float, float]:
+    """The share of a horizontal velocity that outlasts a visit below the floor, and the share
+    of the visit's time for which it acts. The visit is worth a fall of ``drop`` in ln z."""
+    acting = math.expm1(-(fade + 1) * drop) / math.expm1(-drop) / (fade + 1) ** 2
+    return math.exp(-fade * drop), acting
+
+
+@compiled
+def _visit(
+    lanes: NDArray[float32], i: int, floor: np.void, gust: float, w: float, sigma_u: float
+) -> tuple[float, float, float]:
+    """Give a lane the mean effects of a visit below a raised floor (see ``infer.bls.floor``).
+
+    Returns the x, the var(y) over sigma_v² and the weight of the touchdowns that it stands for.
+    """
+    # Where the flux is constant, concentration is linear in velocity. Reversing w and the part
+    # of u that goes with it therefore changes the concentration by exactly ``weight``.
+    variance_w = floor["sigma_w"] ** 2
+    weight = 2 * w / variance_w
+    time, drop = weight * floor["height"], weight * floor["kappa"]
+    x = lanes[X + i] + weight * floor["flow"] / 2 + floor["shift"]
+
+    # The rest of u is partly forgotten, and carries the lane along while it lasts.
+    kept, acting = _memory(floor["fade_u"], drop)
+    shift, weyl = float32(lanes[SHIFT + i]).view(uint32), float32(lanes[WEYL + i]).view(uint32)
+    normal = _gaussians(_mix(uint64(shift) << uint64(32) | uint64(weyl)))[0]
+    before = gust + w / variance_w
+    after = kept * before + math.sqrt((sigma_u**2 - 1 / variance_w) * (1 - kept**2)) * normal
+    lanes[U + i] = lanes[WIND + i] + after + w / variance_w
+    lanes[X + i] += weight * floor["flow"] + time * acting * (before + after) / (1 + kept)
+    weight -= floor["tie"] * (1 - kept) * before
+
+    # Likewise v. ``below`` is the further spread on the way from the floor to the ground.
+    fade = floor["fade_v"]
+    kept, acting = _memory(fade, drop)
+    before, after = lanes[V + i], kept * lanes[V + i] + time * acting
+    climb = floor["height"] / floor["kappa"] / (fade + 1) ** 2
+    growth = 2 * time * acting * (before + after) / (1 + kept) + time * climb
+    below = climb * (before + after) + climb**2 * (fade + 1) * (fade + 3) / 2
+    variance_y = lanes[Y + i] + growth / 2 + below
+    lanes[V + i] = after
+    lanes[Y + i] += growth
+    return x, variance_y, weight * floor["gain"]
+
+
+@compiled
+def _touch_down(
     lanes: NDArray[float32],
     i: int,
-    floor: np.void,
-    on_ground: bool,
+    floors: NDArray[np.void],
+    rung: int,
     state: tuple[float, float, float, float, float],
     sample_y: Literal[True] | None,
 ) -> tuple[float, float, float]:
     """Bounce a lane off its floor; returns the touchdown's x, y and weight."""
-    x, w, v, y = float(lanes[X + i]), float(lanes[W + i]), float(lanes[V + i]), float(lanes[Y + i])
-    gust = float(lanes[U + i] - lanes[WIND + i])
-    depth = lanes[BOTTOM + i] - lanes[Z + i]
-    phi_m = lanes[ROOT_M + i] if state[1] < 0 else 1 + 4.8 * state[1] * floor["height"]
-    lanes[Z + i] = lanes[BOTTOM + i] + depth
-    lanes[WIND + i] = floor["wind"] + phi_m / KARMAN * depth / floor["height"]
-    lanes[W + i] = -w
-    if on_ground:
-        weight = 2 / max(w, MIN_TOUCHDOWN_SPEED)
-        lanes[U + i] = lanes[WIND + i] - gust
-        lanes[V + i] = -v
+    gust, w = _mirror(lanes, i, floors[rung], state[1])
+    if sample_y is None and rung > 0:
+        x, y, weight = _visit(lanes, i, floors[rung], gust, w, state[2])
     else:
-        # In a layer of constant flux the concentration is linear in the velocity. If only the
-        # part of u that goes with w is reversed, a bounce changes it by exactly 2w/sigma_w².
-        weight = floor["weight"] * w
-        lanes[U + i] = lanes[WIND + i] + gust + 2 * w / floor["sigma_w"] ** 2
-        lanes[X + i] = x + floor["jump"]
-        x += floor["shift"]
-        lanes[V + i] = floor["kept"] * v + floor["gained"]
-        v = (v + lanes[V + i]) / 2
-        lanes[Y + i] = y + floor["spread"] * v + floor["spread_made"]
-        y += floor["below"] * v + floor["below_made"]
-    return x, y if sample_y is not None else state[3] * math.sqrt(max(y, 1e-12)), weight
+        lanes[U + i], lanes[V + i] = lanes[WIND + i] - gust, -lanes[V + i]
+        x, y, weight = float(lanes[X + i]), float(lanes[Y + i]), 2 / w
+    if sample_y is None:
+        y = state[3] * math.sqrt(max(y, 1e-12))
+        if rung == 0 and w < SLOW * floors[0]["sigma_w"]:
+            weight = SLOW_WEIGHT / floors[0]["sigma_w"]
+    return x, y, weight
 
 
 @compiled
@@ -280,9 +335,7 @@ def trace(
         for i in range(LANES):
             if number[i] >= 0:
                 if lanes[Z + i] < lanes[BOTTOM + i]:
-                    x, y, weight = _reflect(
-                        lanes, i, floors[rung[i]], rung[i] == 0, state, sample_y
-                    )
+                    x, y, weight = _touch_down(lanes, i, floors, rung[i], state, sample_y)
                     if count < len(found):
                         touchdown = found[count]
                         touchdown["trajectory"], touchdown["weight"] = number[i], weight

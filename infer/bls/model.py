@@ -21,9 +21,8 @@ from infer.model import Dispersion, Model, ModelSettings, make_model
 
 APPROXIMATION = 0.005
 """The relative error allowed for the lattice and the rising floor. It is in the stated error."""
-FLOOR_SHARE = 0.1
+FLOOR_SHARE = 0.07
 FIRST_SAMPLE = 2048
-FOOTPRINT_TRAJECTORIES = 20_000
 _CHUNK = 8192
 
 
@@ -38,7 +37,7 @@ class BackwardModel:
         self._settings = settings
         self._approximation = min(APPROXIMATION, settings.target_error / 2)
         refinement = self._approximation / APPROXIMATION
-        floor_share = 0.0 if settings.deposition_m_s else FLOOR_SHARE * math.sqrt(refinement)
+        floor_share = 0.0 if settings.deposition_m_s else FLOOR_SHARE * refinement
         self._method = Method(floor_share, on_lattice=refinement == 1, seed=settings.seed)
         folder = settings.cache_dir / "bls" if settings.cache_dir else None
         self._cache = CatalogCache(folder, settings.cache_mb * 1e6)
@@ -67,6 +66,7 @@ class BackwardModel:
         layer: SurfaceLayer,
         east_edges_m: NDArray[np.float64],
         north_edges_m: NDArray[np.float64],
+        trajectories: int = 20_000,
     ) -> NDArray[np.float64]:
         """Each cell's C/Q (s/m) if it alone emitted, without deposition; rows run north."""
         distance_m = max(
@@ -78,13 +78,13 @@ class BackwardModel:
         method = Method(FLOOR_SHARE, on_lattice=True, seed=self._settings.seed)
         grid = np.zeros((len(north_edges_m) - 1, len(east_edges_m) - 1))
         for part in parts(sensor, layer, distance_m, method):
-            count = math.ceil(part.share * FOOTPRINT_TRAJECTORIES)
+            count = math.ceil(part.share * trajectories)
             catalogs: dict[Recipe, Catalog] = {}
             self._keep(catalogs, self._extend(catalogs, {part.recipe: count}))
             touchdowns = catalogs[part.recipe].between(0, count)
             edges = east_edges_m, north_edges_m
             grid += footprint_grid(part, touchdowns, layer.wind_dir_deg, *edges) / count
-        return grid
+        return grid.clip(min=0)  # a raised floor gives a few touchdowns a weight below zero
 
     @cached_property
     def _forward(self) -> Model:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from infer.jit import compiled
 
 TOTALS = VALUE, SQUARE, MOMENT, HITS = range(4)
-"""Each trajectory's C/Q; its square; its product with the fetch; touchdowns abreast of the source."""
+"""Each trajectory's C/Q; its square; its moment upwind; touchdowns abreast of the source."""
 
 _TAIL = 6
 _PER_SIGMA = 256
