@@ -5,6 +5,7 @@ Run: python -m benchmarks.ellerslie
 
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
@@ -29,11 +30,13 @@ def selections(results):
 
 
 def main():
-    inference = Inference(load_site(EXAMPLE / "site.toml"), jobs=1)
-    for cache in ("empty", "full"):
-        start = time.process_time()
-        table = emission_table(inference, EXAMPLE / "periods.csv", per_sensor=True)
-        print(f"{time.process_time() - start:.1f} s of CPU with the cache {cache}")
+    site = load_site(EXAMPLE / "site.toml")
+    with TemporaryDirectory() as folder:
+        for cache in ("empty", "full"):
+            start = time.process_time()
+            inference = Inference(site, Path(folder), jobs=1)
+            table = emission_table(inference, EXAMPLE / "periods.csv", per_sensor=True)
+            print(f"{time.process_time() - start:.1f} s of CPU with the cache {cache}")
     for name, rows in selections(pd.DataFrame(table.rows)).items():
         print(
             f"{name}: n {len(rows)}, mean Q/Q_true {rows.ratio.mean():.2f}, "
