@@ -11,8 +11,8 @@ from acquire.samples import Floats
 from deploy.store.result import Fields
 from flux.surface_layer import SurfaceLayer
 
-TOTAL = "_total"
-"""The ``source`` of the row for all sources together. No source can have this name."""
+TOTAL = "total"
+"""The ``source`` of the row for all sources together. A survey refuses a source so named."""
 MAX_TRACK_POINTS = 20_000
 
 State = Literal["waiting", "running", "ended"]

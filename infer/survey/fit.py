@@ -1,0 +1,198 @@
+"""A survey's result: each source, their total and the background, with limits and flags."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from infer.inversion.emission import MAX_INFLATION
+from infer.inversion.errors import SENSOR_ERROR
+from infer.inversion.solve import Matrix, Vector
+from infer.survey.agreement import Agreement, agreement
+from infer.survey.bootstrap import Method, Solution, solve, thesis_replicates, weighted_replicates
+from infer.survey.equations import Equations, WeightedSystem
+from infer.survey.scatter import Scatter
+
+MAX_STOPS = 1000
+MAX_SOURCES = 60
+MIN_FREEDOM = 3
+"""A fit needs so many more stops than unknowns before its residuals say anything."""
+MIN_R2 = 0.5
+BACKGROUND = -1
+"""In place of a source's index."""
+
+_BACKGROUND_DEVIATE = 4.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A rate in g/s or a background in ppm, with its 95 % limits.
+
+    Attributes:
+        confused_with: the index of the source, or ``BACKGROUND``, that it cannot be told from.
+    """
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    flags: tuple[str, ...] = ()
+    confused_with: int | None = None
+
+
+@dataclass(frozen=True)
+class SurveyFit:
+    """What all the stops give together.
+
+    Attributes:
+        sources: by index, for those of unknown strength. ``total`` is their sum.
+        background: the fitted one; or else the mean of those given, with no limits.
+        modelled_ppm: at each stop.
+        rates_g_s: of every source, as the modelled concentrations have them.
+        scatter: of the stops about those; None if nothing was fitted.
+    """
+
+    sources: dict[int, Estimate]
+    total: Estimate
+    background: Estimate = field(default_factory=Estimate)
+    agreement: Agreement = field(default_factory=Agreement)
+    modelled_ppm: Vector = field(default_factory=lambda: np.empty(0))
+    rates_g_s: Vector = field(default_factory=lambda: np.empty(0))
+    scatter: Scatter | None = None
+
+
+def fit_survey(
+    equations: Equations,
+    method: Method = "weighted",
+    background_se_ppm: float | None = None,
+    seed: int = 0,
+) -> SurveyFit:
+    """Fit one stop or more. Their order does not matter.
+
+    ``background_se_ppm`` is the error of a background that is given; 1 % of it if left out.
+    """
+    order = np.lexsort([*equations.sightings.ppm_per_g_s.T, equations.conc_ppm])
+    equations = Equations(
+        equations.sightings.of_places(order),
+        equations.conc_ppm[order],
+        equations.background_ppm[order],
+        equations.known_g_s,
+    )
+    solution, random = solve(equations, method), np.random.default_rng(seed)
+    if method == "weighted":
+        replicates = weighted_replicates(equations, solution, background_se_ppm, random)
+    else:
+        replicates = thesis_replicates(equations, solution, random) if solution.freedom else None
+    modelled_ppm = equations.conc_ppm - solution.residuals_ppm
+    agreed = agreement(modelled_ppm, equations.conc_ppm) if solution.freedom else Agreement()
+    faults = {
+        "few_stops": solution.freedom < MIN_FREEDOM,
+        "poor_fit": agreed.r2 is not None and agreed.r2 < MIN_R2,
+        "background_differs": _contradicts_background(equations, solution, background_se_ppm),
+    }
+    reader = _Reader(equations, solution, replicates, _raised(faults))
+    return SurveyFit(
+        sources={int(i): reader.source(i) for i in np.flatnonzero(np.isnan(equations.known_g_s))},
+        total=reader.total(),
+        background=reader.background(),
+        agreement=agreed,
+        modelled_ppm=modelled_ppm[np.argsort(order)],
+        rates_g_s=equations.rates_g_s(solution.unknowns),
+        scatter=solution.scatter,
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads sums of the unknowns from a solution. ``flags`` are those of the whole fit."""
+
+    equations: Equations
+    solution: Solution
+    replicates: Matrix | None
+    flags: tuple[str, ...]
+
+    def source(self, index: int) -> Estimate:
+        sought, system = self.equations.sought.tolist(), self.solution.system
+        if index not in sought:
+            return Estimate(flags=("outside_footprint",))
+        unknown = sought.index(index)
+        alone = np.eye(len(self.solution.unknowns))[unknown]
+        if system.fixes(alone) and system.inflation(unknown) <= MAX_INFLATION:
+            return self._rate(alone, {})
+        other = [*sought, BACKGROUND][system.likest(unknown)]
+        return replace(self._rate(alone, {"inseparable": True}), confused_with=other)
+
+    def total(self) -> Estimate:
+        equations = self.equations
+        if not equations.sought.size:
+            return Estimate(flags=("outside_footprint",))
+        summed = (np.arange(len(self.solution.unknowns)) < len(equations.sought)).astype(float)
+        faults = {
+            "total_incomplete": len(equations.sought) < np.isnan(equations.known_g_s).sum(),
+            "inseparable": not self.solution.system.fixes(summed) or self._is_background(summed),
+        }
+        return self._rate(summed, faults)
+
+    def background(self) -> Estimate:
+        if self.equations.fits_background:
+            return self._estimate(np.eye(len(self.solution.unknowns))[-1])
+        given = self.equations.background_ppm
+        return Estimate(float(given[0] + (given - given[0]).mean()))
+
+    def _estimate(self, summed: Vector) -> Estimate:
+        if not self.solution.system.fixes(summed):
+            return Estimate()
+        value = float(self.solution.unknowns @ summed)
+        if self.replicates is None:
+            return Estimate(value)
+        low, high = np.percentile(self.replicates @ summed, [2.5, 97.5]).tolist()
+        return Estimate(value, min(low, value), max(high, value))
+
+    def _rate(self, summed: Vector, faults: dict[str, object]) -> Estimate:
+        estimate = self._estimate(summed)
+        if estimate.value is not None:
+            is_noise = estimate.low == 0 and not faults.get("inseparable")
+            faults = faults | {"rise_within_noise": is_noise} | self._doubts(summed)
+        return replace(estimate, flags=self.flags + _raised(faults))
+
+    def _doubts(self, summed: Vector) -> dict[str, object]:
+        """The flags of the stops on which more than half of the estimate rests."""
+        equations, count = self.equations, len(self.equations.sought)
+        sightings = equations.sightings
+        rates = (summed * np.maximum(self.solution.unknowns, 1e-30))[:count]
+        gain = summed @ self.solution.system.gain
+        shares = np.abs(gain[:, None] * equations.design[:, :count] * rates)
+        shares /= shares.sum()
+        names = dict.fromkeys(flag for flags in sightings.flags for flag in flags)
+        doubts: dict[str, object] = {
+            name: shares[[name in flags for flags in sightings.flags]].sum() > 0.5 for name in names
+        }
+        return doubts | {"plume_edge": shares[sightings.at_edge[:, equations.sought]].sum() > 0.5}
+
+    def _is_background(self, summed: Vector) -> bool:
+        """Whether not knowing the background makes this sum's error many times as large."""
+        if not self.equations.fits_background:
+            return False
+        system = self.solution.system
+        without = WeightedSystem(self.equations.design[:, :-1], system.spread)
+        least = summed[:-1] @ without.covariance @ summed[:-1]
+        return bool(summed @ system.covariance @ summed > MAX_INFLATION**2 * least)
+
+
+def _contradicts_background(
+    equations: Equations, solution: Solution, background_se_ppm: float | None
+) -> bool:
+    """Whether fitting a background that was given would move it far beyond the errors."""
+    if equations.fits_background or solution.freedom <= MIN_FREEDOM:
+        return False
+    level = float(equations.background_ppm.mean())
+    conc_ppm = equations.conc_ppm - equations.background_ppm + level
+    unset = np.full(len(conc_ppm), np.nan)
+    free = solve(Equations(equations.sightings, conc_ppm, unset, equations.known_g_s), "weighted")
+    if not free.system.fixes(np.eye(len(free.unknowns))[-1]):
+        return False
+    allowed = SENSOR_ERROR * level if background_se_ppm is None else background_se_ppm
+    error = np.sqrt(free.system.covariance[-1, -1] + allowed**2)
+    return bool(abs(free.unknowns[-1] - level) > _BACKGROUND_DEVIATE * error)
+
+
+def _raised(faults: dict[str, object]) -> tuple[str, ...]:
+    return tuple(flag for flag, found in faults.items() if found)

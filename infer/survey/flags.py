@@ -1,0 +1,10 @@
+"""The flags that only a survey's fit can have. It also uses some of ``infer.flags``."""
+
+from flux.flags import Flag
+
+FLAGS = {
+    "few_stops": Flag("There are too few stops to check the fit; make more.", True),
+    "poor_fit": Flag("The model explains under half of the differences between stops.", True),
+    "total_incomplete": Flag("The total leaves out a source that no stop has seen.", True),
+    "background_differs": Flag("The stops contradict the background that was given.", True),
+}

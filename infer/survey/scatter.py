@@ -1,0 +1,81 @@
+"""How far stops scatter about the model, learnt from their residuals.
+
+A stop's variance has three parts: one that is the same everywhere (the analyser, and a background
+that wanders), one that grows with the rise (the model's error), and one that is greatest at a
+plume's side (the wind direction's error). Each has an expected size. Their actual sizes are found
+by restricted likelihood, on a grid of their two ratios, with the common scale integrated out.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from infer.inversion.solve import Matrix, Vector
+from infer.survey.sighting import Sightings
+
+BACKGROUND_WANDER = 0.02
+"""Expected of the even part, as a share of the lowest reading."""
+PRIOR_FREEDOM = 2.0
+"""The model's expected error counts for as much as this many residuals."""
+
+_LOG_SPREADS = np.array([2.0, 1.0])  # of the even and the direction part, about what is expected
+_LOG_RATIOS = np.array(list(product(np.linspace(-5, 7, 31), np.linspace(-2.5, 2.5, 11))))
+_LOG_PRIOR = -0.5 * ((_LOG_RATIOS / _LOG_SPREADS) ** 2).sum(axis=1)
+_MIXES = np.exp(2 * np.insert(_LOG_RATIOS, 1, 0.0, axis=1))
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """What is believed of the three parts.
+
+    Attributes:
+        even_ppm: the expected standard deviation of the first.
+        chances: of each mix of the parts.
+        scales: for each mix, the likeliest factor on its variances.
+        freedom: how many residuals that factor rests on.
+    """
+
+    even_ppm: float
+    chances: Vector
+    scales: Vector
+    freedom: float
+
+    @classmethod
+    def expected(cls, even_ppm: float) -> "Scatter":
+        """Before any residual is known."""
+        chances = np.exp(_LOG_PRIOR)
+        return cls(even_ppm, chances / chances.sum(), np.ones(len(chances)), PRIOR_FREEDOM)
+
+    def learnt(
+        self, sightings: Sightings, rates_g_s: Vector, basis: Matrix, residuals: Vector
+    ) -> "Scatter":
+        """From the residuals of any fit whose unknowns span the independent columns ``basis``."""
+        weights = 1 / (_MIXES @ self._parts(sightings, rates_g_s))
+        normal = np.einsum("ms,si,sj->mij", weights, basis, basis, optimize=True)
+        pulls = (weights * residuals) @ basis
+        explained = (pulls * np.linalg.solve(normal, pulls[..., None])[..., 0]).sum(axis=1)
+        squares = np.maximum(weights @ residuals**2 - explained, 0) + PRIOR_FREEDOM
+        freedom = len(residuals) - basis.shape[1] + PRIOR_FREEDOM
+        log_chances = _LOG_PRIOR + 0.5 * (
+            np.log(weights).sum(axis=1) - np.linalg.slogdet(normal)[1] - freedom * np.log(squares)
+        )
+        chances = np.exp(log_chances - log_chances.max())
+        return Scatter(self.even_ppm, chances / chances.sum(), squares / freedom, freedom)
+
+    def variance(self, sightings: Sightings, rates_g_s: Vector) -> Vector:
+        """Of a reading at each place (ppm²), by the geometric mean of what is believed."""
+        factors = np.exp(self.chances @ np.log(_MIXES * self.scales[:, None]))
+        return np.asarray(factors @ self._parts(sightings, rates_g_s))
+
+    def draw(
+        self, sightings: Sightings, rates_g_s: Vector, count: int, random: np.random.Generator
+    ) -> Matrix:
+        """Rows of variances that the residuals allow. This does what Student's t does."""
+        mixes = random.choice(len(self.chances), count, p=self.chances)
+        scales = self.scales[mixes] * self.freedom / random.chisquare(self.freedom, count)
+        return np.asarray(_MIXES[mixes] * scales[:, None] @ self._parts(sightings, rates_g_s))
+
+    def _parts(self, sightings: Sightings, rates_g_s: Vector) -> Matrix:
+        even = np.full(len(sightings), self.even_ppm**2)
+        return np.stack([even, *sightings.variances(rates_g_s)])
