@@ -186,11 +186,15 @@ def _changes(before: Provenance, after: Provenance) -> dict[str, dict[str, objec
     return changed
 
 
+def _written(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    return f"{value:.8g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
 def _tables(tables: dict[str, dict[str, object]]) -> Html:
     def pair(key: str, value: object) -> Html:
-        return joined(
-            [tag("span", f"{key} = ", tag("b", json.dumps(value, ensure_ascii=False))), " "]
-        )
+        return joined([tag("span", f"{key} = ", tag("b", _written(value))), " "])
 
     rows = [[name, joined(pair(*item) for item in keys.items())] for name, keys in tables.items()]
     return table(("Table", "Keys"), rows, "settings") if rows else Html()

@@ -7,8 +7,10 @@ from deploy.report.markup import Html, joined, number, percent, table, tag
 from deploy.report.mean import DAY_S, MIN_PERIODS, Mean
 from deploy.report.rates import SourceRates, summed_mean
 from infer.inversion.emission import KG_D_PER_G_S
+from infer.inversion.errors import MODEL_ERROR
 
 _THIN_COVER = 0.2
+_SHORT_S = 2 * DAY_S
 _ALL = "All sources"
 
 
@@ -85,6 +87,11 @@ def _cautions(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[st
         "The intervals allow for scatter, for correlation between periods and for gaps by time of "
         "day. They leave out errors that all periods share, such as that of a calibration."
     )
+    if campaign.end_s - campaign.start_s < _SHORT_S:
+        yield (
+            "The campaign is so short that its periods share much of the model's own error, which "
+            f"is about {percent(MODEL_ERROR)} in any one weather."
+        )
     for source in sources:
         lead = f"{source.name}: " if len(sources) > 1 else ""
         yield from (lead + text for text in _source_cautions(campaign, source))

@@ -63,6 +63,8 @@ def profile_rows(
     if "air_temp_c" not in table.columns and all(level.kind != "temp" for level in levels):
         log.info("%s has no air_temp_c; L is worked out for %g °C", path, _USUAL_TEMP_C)
     for row in table.rows:
+        if not row.problem and all(value is None for value in row.values.values()):
+            continue
         speeds, differences, air_temp_c = _readings(row, levels)
         fit = ProfileFit()
         if not row.problem:
@@ -86,6 +88,8 @@ def _level(name: str) -> _Level | None:
 
 def _check(sheet: Sheet, levels: list[_Level], displacement_m: float) -> None:
     place = f"{sheet.path}, line {sheet.header_line}"
+    if not sheet.rows:
+        raise InputError(f"{sheet.path} has a header but no rows; add a row for each period")
     kinds = [level.kind for level in levels]
     if kinds.count("speed") < 2:
         raise InputError(

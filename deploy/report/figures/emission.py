@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from deploy.report.figures.style import BLUE, GREY, INK, ORANGE, WIDTH_IN
@@ -65,6 +65,7 @@ def daily_cycle(rates: SourceRates, zone_name: str) -> Figure:
     lower.bar(np.arange(24) + 0.5, every, 0.9, color="#d5dae0", label="rejected")
     lower.bar(np.arange(24) + 0.5, used, 0.9, color=BLUE)
     lower.set(xlim=(0, 24), xticks=range(0, 25, 3), ylabel="Periods")
+    lower.yaxis.set_major_locator(MaxNLocator(2, integer=True))
     lower.set_xlabel(f"Hour of day ({zone_name})")
     _legend(figure, upper, lower)
     return figure
@@ -98,7 +99,7 @@ def against_weather(rates: SourceRates) -> Figure:
     by_stability.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")))
     by_direction.set_xlim(0, 360)
     by_direction.set_xticks(range(0, 361, 90), list("NESWN"))
-    _legend(figure, by_ustar)
+    _legend(figure, by_direction)
     return figure
 
 

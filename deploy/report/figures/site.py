@@ -27,6 +27,7 @@ from infer.model import UnusableLayerError
 
 FOOTPRINT_SAMPLES = 48
 """The most pairs of period and sensor that the mean footprint is made from."""
+_TRAJECTORIES = 100_000  # for all of them together
 _CELLS = 140
 _LEVELS = (1, 2, 5, 10, 20, 50, 100)
 _SPEEDS_M_S = (0, 1, 2, 3, 5, 8, np.inf)
@@ -124,10 +125,11 @@ def _mean_footprint(campaign: Campaign, east: Array, north: Array) -> tuple[Arra
     if len(pairs) > FOOTPRINT_SAMPLES:
         pairs = [pairs[at] for at in np.unique((steps * len(pairs)).astype(int))]
     model = BackwardModel(campaign.site.model.settings(user_cache_dir()))
+    trajectories = min(_TRAJECTORIES // max(len(pairs), 1), _TRAJECTORIES // 8)
     total, count = np.zeros((_CELLS, _CELLS)), 0
     for sensor, layer in pairs:
         try:
-            total += model.footprint(sensor, layer, east, north)
+            total += model.footprint(sensor, layer, east, north, trajectories)
         except UnusableLayerError:
             continue
         count += 1
