@@ -12,6 +12,7 @@ from deploy.store.result import KINDS, Kind
 from deploy.tables.output import OutputOption, write_table
 
 if TYPE_CHECKING:
+    from deploy.store.export import Selection
     from deploy.store.reader import Results
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,16 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Only this site of a subscriber's database.")
     ] = None,
     valid: Annotated[bool, typer.Option("--valid", help="Only the valid results.")] = False,
+    ameriflux: Annotated[
+        bool, typer.Option("--ameriflux", help="Turbulence in AmeriFlux's names, units and times.")
+    ] = False,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Of AmeriFlux's times, like -07:00; else UTC."),
+    ] = None,
+    period: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="For AmeriFlux's times; else the site's.")
+    ] = None,
     output: OutputOption = None,
 ) -> None:
     """Write stored results as a table."""
@@ -55,32 +66,61 @@ def command(
     after, until = _time("--from", start), _time("--to", end)
     if after is not None and until is not None and until <= after:
         raise InputError("--to must be later than --from; a date alone means its first midnight")
-    with _open(file, set_name) as results:
+    if (timezone or period) and not ameriflux:
+        raise InputError("--timezone and --period are for --ameriflux; other tables are in UTC")
+    results, period_s = _open(file, set_name)
+    with results:
         _check_site(results, site)
-        chosen = _kind(kind) if kind else default_kind(results)
+        chosen = _kind(kind) if kind else "turbulence" if ameriflux else default_kind(results)
         selection = Selection(results, chosen, name, site, after, until, valid)
+        if ameriflux:
+            _write_ameriflux(selection, period or period_s, timezone, output)
+            return
         if not (columns := selection.columns()):
             log.warning("%s has no such %s results", results.path, chosen)
         write_table(selection.rows(), output, columns or key_columns(chosen))
 
 
-def _open(file: Path, set_name: str | None) -> "Results":
+def _write_ameriflux(
+    selection: "Selection", period: str | float | None, timezone: str | None, output: Path | None
+) -> None:
+    from acquire.files.settings import parse_zone
+    from flux.ameriflux import AMERIFLUX_COLUMNS, ameriflux_row
+    from flux.periods import parse_period
+
+    if selection.kind != "turbulence":
+        raise InputError("AmeriFlux has names only for turbulence. Leave --kind out.")
+    if selection.site is None and len(selection.results.sites()) > 1:
+        raise InputError("An AmeriFlux table holds one site. Choose it with --site.")
+    if period is None:
+        raise InputError("A database does not say how long its periods are. Add --period 15min.")
+    try:
+        period_s = parse_period(period) if isinstance(period, str) else period
+        zone = parse_zone(timezone or "UTC")
+        rows = (ameriflux_row(row, period_s, zone) for row in selection.rows())
+        write_table(rows, output, AMERIFLUX_COLUMNS)
+    except ValueError as error:
+        raise InputError(f"--ameriflux: {error}") from None
+
+
+def _open(file: Path, set_name: str | None) -> tuple["Results", float | None]:
+    """The results, and the length of a period if a site file gives it."""
     from deploy.store.reader import read_results
     from deploy.store.sets import read_set, set_names
 
     if _is_database(file):
         if set_name:
             raise InputError(f"--set needs a site file, and {file} is a database. Leave it out.")
-        return read_results(file)
+        return read_results(file), None
 
     from deploy.site.load import load_site
 
-    data_dir = load_site(file).data_dir
-    results = read_set(data_dir, set_name)
-    others = [name for name in set_names(data_dir) if name != results.path.stem]
+    site = load_site(file)
+    results = read_set(site.data_dir, set_name)
+    others = [name for name in set_names(site.data_dir) if name != results.path.stem]
     if others and not set_name:
         log.info("This is the set %s. --set chooses from: %s", results.path.stem, ", ".join(others))
-    return results
+    return results, site.period_s
 
 
 def _is_database(file: Path) -> bool:

@@ -1,16 +1,17 @@
 """``downwind install``: the station as a systemd service."""
 
 import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from deploy.cli.options import SiteArgument
 
 log = logging.getLogger(__name__)
 
 
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteArgument,
     user: Annotated[
         str, typer.Option(metavar="NAME", help="Run as this user, who is made if need be.")
     ] = "downwind",

@@ -135,7 +135,7 @@ class Mosquitto(Broker):
         self._folder = tempfile.TemporaryDirectory(prefix="downwind-broker-")
         config, log = Path(self._folder.name, "mosquitto.conf"), Path(self._folder.name, "log")
         # Started by root, it would become a user who cannot read our files.
-        user = f"user {getpass.getuser()}\n" if os.name == "posix" and os.getuid() == 0 else ""
+        user = f"user {getpass.getuser()}\n" if os.getuid() == 0 else ""
         config.write_text(f"{user}listener {self.port} {self.host}\n{self.config}\n")
         with log.open("wb") as output:
             self.process = subprocess.Popen(
@@ -144,6 +144,7 @@ class Mosquitto(Broker):
                 stderr=output,
                 process_group=0,  # Ctrl-C must not end it before its clients have said goodbye
             )
+        self._guard = _end_with_us(self.process)
         deadline = time.monotonic() + _START_S
         while b" running" not in log.read_bytes():
             if self.process.poll() is not None or time.monotonic() > deadline:
@@ -154,10 +155,21 @@ class Mosquitto(Broker):
 
     def stop(self) -> None:
         if self.process:
+            with self._guard:
+                self._guard.kill()
             self.process.terminate()
             self.process.wait()
             self.process = None
             self._folder.cleanup()
+
+
+def _end_with_us(process: subprocess.Popen[bytes]) -> subprocess.Popen[bytes]:
+    """A shell that ends ``process`` when our pipe to it closes, as it does however we die."""
+    command = ["/bin/sh", "-c", f"read _; kill {process.pid}"]
+    quiet = subprocess.DEVNULL
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0
+    )
 
 
 def private_broker() -> Broker:

@@ -19,7 +19,7 @@ from deploy.store.result import (
 
 SCHEMA = 1
 ROOT = "downwind"
-MAX_PAYLOAD_BYTES = 16_384
+MAX_PAYLOAD_BYTES = 65_536
 MAX_SEQ = 2**53
 MAX_NAME_LENGTH = 256
 

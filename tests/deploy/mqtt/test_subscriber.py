@@ -131,7 +131,7 @@ MALFORMED = [
     b"[1]",
     b"[" * 5000,
     b"{}",
-    emission(note="x" * 20_000),
+    emission(note="x" * 70_000),
     emission(schema=2),
     emission(schema=True),
     emission(site="other"),

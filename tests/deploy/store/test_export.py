@@ -62,6 +62,14 @@ def test_other_sets_are_mentioned_and_can_be_chosen(downwind, site):
     assert column(downwind("export", site, "--set", "mended"), "q_g_s") == ["1.0"]
 
 
+def test_ameriflux_names_and_local_times(downwind, site):
+    ran = downwind("export", site, "--ameriflux", "--timezone", "-07:00")
+    assert column(ran, "TIMESTAMP_START") == ["202606010500", "202606010515"]
+    assert (column(ran, "USTAR"), column(ran, "H")) == (["0.3"] * 2, ["-9999"] * 2)
+    database = site.parent / "data" / "results" / "live.db"
+    assert "--period" in downwind("export", database, "--ameriflux").err
+
+
 def test_a_subscribers_log_has_a_site_column(downwind, tmp_path):
     with SubscriberLog(tmp_path / "cloud") as log, log.transaction():
         for name in ("south", "north"):
@@ -82,6 +90,10 @@ def test_a_subscribers_log_has_a_site_column(downwind, tmp_path):
         (["--from", "1/6/2026"], "write it like 2026-06-01"),
         (["--from", "2026-06-01", "--to", "2026-06-01"], "later than --from"),
         (["--site", "north"], "Leave it out"),
+        (["--timezone", "-07:00"], "for --ameriflux"),
+        (["--ameriflux", "--kind", "emission"], "only for turbulence"),
+        (["--ameriflux", "--period", "10s"], "whole minutes"),
+        (["--ameriflux", "--timezone", "MST"], "not a time zone"),
     ],
 )
 def test_bad_options_name_the_mend(downwind, site, options, mend):
