@@ -9,8 +9,10 @@ from flux.flags import Flag
 _STATION_FLAGS = {
     "clock_step": Flag("The clock jumped, so samples may be in the wrong period.", True),
     "no_concentration": Flag("The analyser gave no usable reading.", True),
+    "channels_mixed": Flag("The laser scans several paths; give the sensor its channel.", True),
     "concentration_sparse": Flag("Readings cover less than half of the period.", True),
     "distance_wrong": Flag("The laser's distance is over 10 % off its path's length.", True),
+    "anemometer_on_van": Flag("The anemometer is on the van, so only stops have turbulence.", True),
     "processing_failed": Flag("The samples could not be processed; see the log.", True),
     "inference_failed": Flag("The dispersion model failed; see the log.", True),
     "clock_unsynced": Flag("Nothing vouched for the clock, so the time may be wrong.", False),

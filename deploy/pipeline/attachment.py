@@ -37,9 +37,13 @@ class Attachment:
     A station calls ``start`` as it starts, and an ``InputError`` from it stops the station. It
     calls ``feed`` in a thread that the attachment has to itself, so that being slow or raising
     harms nothing else. A rebuild calls the same methods in its own thread.
+
+    Attributes:
+        warning: shown in the station's health for as long as it is set.
     """
 
     name = "attachment"
+    warning: str | None = None
 
     def start(self) -> None:
         """Open whatever is needed, without waiting."""

@@ -91,7 +91,7 @@ class Evaluator:
         turbulence = summary.turbulence
         row = turbulence.row() | _quality([*summary.flags, *turbulence.flags])
         results = [_result("turbulence", summary, {"instrument": summary.anemometer, **row})]
-        shared = [flag for flag in summary.flags if flag != "spare_anemometer"]
+        shared = [flag for flag in summary.flags if "anemometer" not in flag]
         for mean in (self._corrected(mean, summary) for mean in summary.means):
             names = ("sensor", "conc_ppm", "conc_sd_ppm", "n_samples", "coverage")
             row = {name: getattr(mean, name) for name in names} | _quality([*shared, *mean.flags])

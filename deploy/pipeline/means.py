@@ -39,8 +39,11 @@ def sensor_mean(sensor: SiteSensor, raw: RawPeriod) -> Mean:
     """A channel is covered while its instrument is sending and its own readings are usable."""
     block = raw.of(sensor.instrument or "")
     sending = coverage(block.time_s, raw)
+    channels = np.nan_to_num(block.column("channel"), nan=1)
     if sensor.channel is not None:
-        block = block.select(np.nan_to_num(block.column("channel"), nan=1) == sensor.channel)
+        block = block.select(channels == sensor.channel)
+    elif (channels != channels[:1]).any():
+        return Mean(sensor.name, flags=("channels_mixed",))
     measured = np.isfinite(block.column("conc_ppm"))
     stuck = frozen(block, raw) & measured
     flags: tuple[str, ...] = ("concentration_frozen",) if stuck.any() else ()

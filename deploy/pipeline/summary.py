@@ -75,6 +75,12 @@ def fixed_sensors(site: Site) -> list[SiteSensor]:
     return [sensor for sensor in site.sensors if sensor.instrument and sensor.geometry]
 
 
+def stated_rate_hz(instrument: Instrument) -> float | None:
+    """The site file's rate, or the one that the station sets. A factory's default is no promise."""
+    is_set = instrument.port and instrument.kind.dialogue
+    return instrument.setup.rate_hz if is_set else instrument.rate_hz
+
+
 def _settings(site: Site, instrument: Instrument) -> FluxSettings:
     assert instrument.height_m is not None and instrument.azimuth_deg is not None
     mount_deg = instrument.kind.mount_bearing_deg
@@ -84,7 +90,7 @@ def _settings(site: Site, instrument: Instrument) -> FluxSettings:
         return site.turbulence.settings(
             height_m=instrument.height_m,
             has_vertical_wind=_has_vertical_wind(instrument),
-            rate_hz=instrument.setup.rate_hz if instrument.port else instrument.rate_hz,
+            rate_hz=stated_rate_hz(instrument),
             mount_bearing_deg=mount_deg,
             displacement_m=site.displacement_m,
             z0_m=site.z0_m,
@@ -129,6 +135,7 @@ class Summariser:
         anemometer, turbulence = self._turbulence(raw, temperature, pressure_hpa)
         faults = {
             "air_gaps": temperature and coverage(temperature.time_s, raw) < FULL_COVERAGE,
+            "anemometer_on_van": self._site.survey.wind == "mast",
             "spare_anemometer": anemometer and anemometer != self._anemometers[0].instrument.name,
         }
         flags = (*raw.flags, *(flag for flag, found in faults.items() if found))

@@ -13,13 +13,13 @@ _SILENCE_S = 30.0
 
 
 class Relay(Attachment):
-    """The moments are those of the site's first anemometer."""
+    """The moments are those of the site's first anemometer, unless that is on a van."""
 
     name = "relay to MQTT"
 
     def __init__(self, site: Site, publisher: Publisher) -> None:
         self._publisher = publisher
-        self._anemometer = next(iter(anemometers(site)), None)
+        self._anemometer = next(iter(anemometers(site) if site.survey.wind != "mast" else ()), None)
         self._minutes = PeriodBuffer(MOMENTS_S)
         self._lap = 0
 

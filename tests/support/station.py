@@ -38,6 +38,9 @@ polygon = [[0, 0], [60, 0], [60, 40], [0, 40]]
 [model]
 target_error = 0.3
 max_trajectories = 2000
+
+[display]
+enabled = false
 """
 SONIC = """
 [[instrument]]
@@ -48,6 +51,8 @@ rate_hz = 20
 height_m = 2.0
 azimuth_deg = 270
 """
+FAST_SONIC = SONIC + "configure = false\n"
+"""On a fast clock, a hiccup of the computer would be taken for a silence and start a dialogue."""
 LASER = """
 [[sensor]]
 name = "east"

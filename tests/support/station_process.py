@@ -2,7 +2,7 @@
 
 The test and the process share a small JSON file. ``clock_error_s``, ``synced`` and ``boot`` spoil
 the system's clock, ``free_mb`` is what the disk reports, and ``inference`` may be ``throw``
-or ``hang``.
+or ``hang``. After ``is_final`` the file is not read again.
 """
 
 import json
@@ -38,10 +38,11 @@ class StationProcess:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         if self.process:
             self.stop(signal.SIGKILL)
-        print(self.log)  # shown if the test fails
+        if failure:
+            print(self.log)
 
     @property
     def log(self):
@@ -121,7 +122,7 @@ def _run(site_path, *numbers):
 
     def follow():
         nonlocal faults
-        while True:
+        while not faults.get("is_final"):
             time.sleep(0.05)
             faults = json.loads(path.read_text())
 

@@ -121,6 +121,7 @@ class Caretaker(Worker):
             parts.processor.is_recovering and "The raw archive is being replayed",
             parts.disk.warning(),
             *(watch.warning() for watch in parts.watches),
+            *(host.attachment.warning for host in parts.hosts),
         ]
         return Health(
             tick.time_s,

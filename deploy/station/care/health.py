@@ -17,7 +17,7 @@ State = Literal["starting", "ok", "absent", "silent", "garbled", "frozen", "reje
 STALE_S = 120.0
 _FILE = "health.json"
 _VERSION = 1
-_FILE_BYTES = 1 << 14
+_FILE_BYTES = 4096
 
 
 @dataclass(frozen=True)

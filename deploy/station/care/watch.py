@@ -9,6 +9,7 @@ from acquire.drivers.protocol import Counts
 from acquire.port import PortReader
 from acquire.samples import Block
 from deploy.pipeline.means import FROZEN_S, FROZEN_SAMPLES, changes
+from deploy.pipeline.summary import stated_rate_hz
 from deploy.site.instrument import Instrument
 from deploy.station.care.health import InstrumentHealth, State
 
@@ -96,7 +97,7 @@ class Watch:
         return what and f"{instrument.name} {what}"
 
     def warning(self) -> str | None:
-        wanted_hz, rate_hz = self._instrument.setup.rate_hz, self._rate_hz
+        wanted_hz, rate_hz = stated_rate_hz(self._instrument), self._rate_hz
         if self.state != "ok" or not wanted_hz or not rate_hz:
             return None
         if abs(rate_hz - wanted_hz) <= RATE_TOLERANCE * wanted_hz + 2 / RATE_WINDOW_S:

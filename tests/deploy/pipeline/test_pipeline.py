@@ -19,6 +19,7 @@ from deploy.pipeline.ticks import TICK, Tick
 from deploy.simulator.signals import steady
 from deploy.store.sets import ResultSet
 from tests.support.station import (
+    GPS,
     LASER,
     LAYER,
     PICARRO,
@@ -121,6 +122,10 @@ def test_each_channel_of_a_laser_is_a_sensor_and_one_can_be_the_background(tmp_p
         assert row["flags"] == ""
     assert results["emission", "lagoon"].fields["background_ppm"] == pytest.approx(2.2, abs=0.01)
 
+    site = write_site(tmp_path)
+    row = last_results(site, devices=make_devices(site, laser=scanner))["emission", "lagoon"].fields
+    assert (row["q_g_s"], row["flags"]) == (None, "channels_mixed;missing_concentration")
+
 
 def test_a_horizontal_wind_and_a_thermistor_make_a_sigma_t_station(tmp_path):
     vane = SONIC.replace("csat3", "mwv").replace("rate_hz = 20", "rate_hz = 1")
@@ -148,10 +153,17 @@ def test_a_second_anemometer_stands_in_for_the_first(tmp_path):
 
 
 def test_a_van_with_no_anemometer_has_no_emission_for_a_period(tmp_path):
-    gps = '[[instrument]]\nname = "gps"\ndriver = "nmea"\nport = "gps"\n'
-    site = write_site(tmp_path, PICARRO.replace("point = [85, 20]", 'gps = "gps"'), gps)
+    site = write_site(tmp_path, PICARRO.replace("point = [85, 20]", 'gps = "gps"'), GPS)
     (result,) = last_results(site).values()
     assert (result.kind, flags_of(result)) == ("turbulence", {"no_wind"})
+
+
+def test_an_anemometer_on_a_van_gives_no_valid_period(tmp_path):
+    inlet = PICARRO.replace("point = [85, 20]", 'gps = "gps"')
+    (result,) = last_results(
+        write_site(tmp_path, SONIC, inlet, GPS, '[survey]\nwind = "mast"')
+    ).values()
+    assert (result.fields["valid"], flags_of(result)) == (False, {"anemometer_on_van"})
 
 
 def scans(first_s, last_s, ppm=None, distance_m=100.0):

@@ -34,6 +34,7 @@ name = "sonic"
 driver = "csat3"
 port = "{folder}/sonic"
 rate_hz = 10
+configure = false
 height_m = 4.4
 azimuth_deg = {azimuth_deg}
 
@@ -56,6 +57,9 @@ target_error = 0.04
 
 [turbulence]
 mount_sector_deg = 0
+
+[display]
+enabled = false
 
 [mqtt]
 url = "{url}"

@@ -57,7 +57,7 @@ def assert_a_rebuild_is_the_same(site):
 
 
 def test_instruments_fail_and_come_back(tmp_path, clock, downwind):
-    everything = tables.SONIC, tables.LASER, tables.THERMISTOR, tables.GPS, tables.PICARRO
+    everything = tables.FAST_SONIC, tables.LASER, tables.THERMISTOR, tables.GPS, tables.PICARRO
     site = write_site(tmp_path, *everything)
     devices = make_devices(site)
     devices["laser"].fault = "unplug"
@@ -99,7 +99,7 @@ def test_instruments_fail_and_come_back(tmp_path, clock, downwind):
 
 
 def test_kills_cut_files_and_a_damaged_database_lose_and_repeat_nothing(tmp_path, clock):
-    site = write_site(tmp_path)
+    site = write_site(tmp_path, tables.FAST_SONIC, tables.LASER)
     chance = random.Random(4)
     with Rig(make_devices(site).values(), clock), StationProcess(site, clock) as station:
         station.start()
@@ -143,7 +143,7 @@ def test_kills_cut_files_and_a_damaged_database_lose_and_repeat_nothing(tmp_path
 
 
 def test_a_wrong_clock_is_flagged_and_overwrites_nothing(tmp_path, clock):
-    site = write_site(tmp_path, tables.SONIC, tables.LASER, tables.GPS)
+    site = write_site(tmp_path, tables.FAST_SONIC, tables.LASER, tables.GPS)
     devices = make_devices(site)
     tables.archive(site, tables.recorded(make_devices(site), START_S - 330, START_S - 200))
     devices["gps"].fault = "silence"
@@ -192,7 +192,7 @@ def test_disk_and_inference_faults_stop_neither_reading_nor_publishing(
     broker,  # noqa: F811
 ):
     mqtt = f'[mqtt]\nurl = "{broker.url}"\n'
-    site = write_site(tmp_path, tables.SONIC, tables.LASER, mqtt)
+    site = write_site(tmp_path, tables.FAST_SONIC, tables.LASER, mqtt)
     systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     systemd.bind(f"\0downwind-test-{clock.origin_s}")
     systemd.settimeout(120)
@@ -238,7 +238,6 @@ def test_disk_and_inference_faults_stop_neither_reading_nor_publishing(
         resource.prlimit(station.process.pid, resource.RLIMIT_FSIZE, limits)
         station.wait(lambda: published("health")[-1]["ok"])
         assert station.stop() == 0
-        station.process = None
 
     assert "ZeroDivisionError" in station.log
     emissions = stored(site, "emission")

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -19,6 +20,7 @@ from deploy.station.workers.inferrer import MAX_ATTEMPTS
 from deploy.store.sets import ResultSet
 from tests.support.mosquitto import wait_until
 from tests.support.station import (
+    FAST_SONIC,
     LASER,
     LAYER,
     SONIC,
@@ -68,7 +70,7 @@ def attach(*attachments):
 
 
 def test_attachments_harm_nothing_and_are_replayed_after_a_restart(tmp_path):
-    site, clock = write_site(tmp_path), ScaledClock(START_S, 60)
+    site, clock = write_site(tmp_path, FAST_SONIC, LASER), ScaledClock(START_S, 60)
     first, stuck = Listening(), Stuck()
     with (
         Rig(make_devices(site).values(), clock),
@@ -93,7 +95,7 @@ def test_attachments_harm_nothing_and_are_replayed_after_a_restart(tmp_path):
 
 def test_a_restart_from_mid_archive_remembers_the_background(tmp_path):
     site = write_site(tmp_path, background='method = "interpolate"\nmax_gap = "10min"')
-    clean = type(LAYER)(0.35, -30.0, 0.02, wind_dir_deg=90.0)
+    clean = replace(LAYER, wind_dir_deg=130.0)
     layers = [LAYER] * 14 + [clean] + [LAYER] * 9
     devices = make_devices(site, layers, [0.0 if each is clean else 1.5 for each in layers])
     records = list(recorded(devices, START_S, START_S + 1470))
@@ -112,7 +114,8 @@ def test_a_restart_from_mid_archive_remembers_the_background(tmp_path):
         rebuild(site, again, Evaluator(site))
     live, rebuilt = stored(site, "emission")[21:25], stored(site, "emission", "again")[21:25]
     assert [result.fields for result in live] == [result.fields for result in rebuilt]
-    assert all(r.fields["background_ppm"] == pytest.approx(2, abs=0.01) for r in live)
+    clean_ppm = stored(site, "concentration")[15].fields["conc_ppm"]
+    assert {result.fields["background_ppm"] for result in live} == {clean_ppm}
 
 
 def test_a_period_at_which_the_process_keeps_dying_is_passed(tmp_path):
