@@ -49,9 +49,9 @@ class Pair:
         self._area_m2 = source.area_m2
         self._edges = to_wind_frame(edges.reshape(-1, 2), layer.wind_dir_deg).reshape(-1, 4)
         upwind = to_wind_frame(plan, layer.wind_dir_deg)[:, 0]
-        self._is_upwind = self._edges[:, 0].max() > upwind.min()
+        self._fetch_m = float(self._edges[:, 0].max() - upwind.min())
         self._deposition_m_s = deposition_m_s
-        self._parts = parts(sensor, layer, self._far_m, method)
+        self._parts = parts(sensor, layer, self._far_m, self._fetch_m, method)
         self._used = [0] * len(self._parts)
         self._totals = np.zeros((len(self._parts), len(response.TOTALS)))
         self._ring = np.zeros(len(self._parts))
@@ -93,7 +93,7 @@ class Pair:
         all_round = float(self._scale() @ self._ring) * self._area_m2 / ring_m2
         wanted = target_error * max(value, FRINGE * all_round)
         hits = self._totals[:, response.HITS].sum()
-        if self._is_upwind and hits < ENOUGH_HITS:
+        if self._fetch_m > 0 and hits < ENOUGH_HITS:
             return float(1.2 * ENOUGH_HITS / hits) if hits else GIVE_UP / sum(self._used)
         return (error / wanted) ** 2 if error else 0.0
 

@@ -29,9 +29,13 @@ class Corner(NamedTuple):
     gain: float = 1.0
 
 
-def corners(state: State, distance: float) -> list[Corner]:
-    """The mixture that stands for ``state`` out to ``distance``, by Kuhn's triangulation."""
-    position = [round(c / step, 9) for c, step in zip(_coordinates(state), _SPACING, strict=True)]
+def corners(state: State, distance: float, fetch: float) -> list[Corner]:
+    """The mixture that stands for ``state`` out to ``distance``, by Kuhn's triangulation.
+
+    ``fetch`` is how far the source reaches upwind.
+    """
+    spacing = [step / _subdivisions(state, fetch) for step in _SPACING]
+    position = [round(c / step, 9) for c, step in zip(_coordinates(state), spacing, strict=True)]
     index = [math.floor(p) for p in position]
     fractions = sorted(((p % 1, axis) for axis, p in enumerate(position)), reverse=True)
     depth = _plume_depth(state, distance)
@@ -40,13 +44,21 @@ def corners(state: State, distance: float) -> list[Corner]:
     above = 1.0
     for fraction, axis in (*fractions, (0.0, 0)):
         if above > fraction:
-            node = _node(index)
+            node = _node([i * step for i, step in zip(index, spacing, strict=True)])
             node_length, node_width, node_diffusivity = _plume_scales(node, depth)
             stretch = length / node_length, width / node_width, node_diffusivity / diffusivity
             found.append(Corner(node, above - fraction, *stretch))
         above = fraction
         index[axis] += 1
     return found
+
+
+def _subdivisions(state: State, fetch: float) -> int:
+    """Before a plume has grown up to the sensor, C/Q is steep in everything: nodes lie closer."""
+    if fetch <= 0:
+        return 1
+    steepness = 1.3 * _plume_scales(state, 1.0)[0] / fetch
+    return 1 << min(max(math.ceil(math.log2(steepness)), 0), 3)
 
 
 def _coordinates(state: State) -> tuple[float, ...]:
@@ -59,8 +71,8 @@ def _coordinates(state: State) -> tuple[float, ...]:
     )
 
 
-def _node(index: list[int]) -> State:
-    z0, zeta, product, sigma_v, sigma_w = (i * s for i, s in zip(index, _SPACING, strict=True))
+def _node(coordinates: list[float]) -> State:
+    z0, zeta, product, sigma_v, sigma_w = coordinates
     b_w = NEUTRAL_SIGMA_W * math.exp(sigma_w)
     return State(
         z0=math.exp(-math.exp(z0)),

@@ -77,7 +77,7 @@ class BackwardModel:
         )
         method = Method(FLOOR_SHARE, on_lattice=True, seed=self._settings.seed)
         grid = np.zeros((len(north_edges_m) - 1, len(east_edges_m) - 1))
-        for part in parts(sensor, layer, distance_m, method):
+        for part in parts(sensor, layer, distance_m, distance_m, method):
             count = math.ceil(part.share * trajectories)
             catalogs: dict[Recipe, Catalog] = {}
             self._keep(catalogs, self._extend(catalogs, {part.recipe: count}))

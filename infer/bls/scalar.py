@@ -58,7 +58,7 @@ def touchdowns(
 ) -> NDArray[np.float64]:
     """A row (trajectory, x, y, w) for each touchdown within ``fetch`` upwind of the sensor."""
     c_0 = 2 * K_V / A * (b_w**4 + 1) / b_w  # eq. A11
-    found = []
+    found: list[float] = []
     for number in range(trajectories):
         x, y, z = 0.0, 0.0, z_m
         mean_wind, _, var_w, _, _ = _statistics(z, ustar, obukhov, z0, b_w)
@@ -88,6 +88,6 @@ def touchdowns(
             x, y, z = x + u * dt, y + v * dt, z + w * dt
 
             if z < z0:
-                found.append((float(number), x, y, w))
+                found.extend([float(number), x, y, w])
                 z, u, v, w = 2 * z0 - z, 2 * mean_wind - u, -v, -w
     return np.array(found).reshape(-1, 4)

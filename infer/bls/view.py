@@ -46,15 +46,22 @@ class Part(NamedTuple):
     unit_s_m: float
 
 
-def parts(sensor: Sensor, layer: SurfaceLayer, distance_m: float, method: Method) -> list[Part]:
-    """The catalogs that give a sensor's footprint out to ``distance_m``."""
+def parts(
+    sensor: Sensor, layer: SurfaceLayer, distance_m: float, fetch_m: float, method: Method
+) -> list[Part]:
+    """The catalogs that give a sensor's footprint on a source.
+
+    No point of the source is further than ``distance_m`` away, or ``fetch_m`` upwind.
+    """
     found = []
     for height_m, legs in _level_legs(sensor, layer).items():
         state = state_at(layer, height_m)
         z = height_m - layer.displacement_m
         share = float(legs[:, 4].sum())
         legs[:, 4] /= share
-        mixture = corners(state, distance_m / z) if method.on_lattice else [Corner(state, 1.0)]
+        mixture = [Corner(state, 1.0)]
+        if method.on_lattice:
+            mixture = corners(state, distance_m / z, fetch_m / z)
         for corner in mixture:
             unit_m = z * corner.stretch_x, z * corner.stretch_y
             reach = 2.0 ** max(math.ceil(math.log2(REACH_MARGIN * distance_m / unit_m[0])), 2)
