@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from deploy.display.factory import display
 from deploy.inference.engine import Inference
 from deploy.pipeline.replay import Place
 from deploy.pipeline.stream import Update
 from deploy.site.site import Site
 from deploy.store.live import LiveStore
 from deploy.store.sets import ResultSet
+from deploy.survey.factory import make_survey
 
 if TYPE_CHECKING:
     from deploy.station.station import Station
@@ -65,7 +67,7 @@ class Attachment:
 Factory = Callable[[Context], Attachment | None]
 """Gives None if the site, or a rebuild, has no use for it. It imports what is heavy only then."""
 
-FACTORIES: tuple[Factory, ...] = ()
+FACTORIES: tuple[Factory, ...] = (display,)
 
 
 def attachments(context: Context, factories: Sequence[Factory] = FACTORIES) -> list[Attachment]:

@@ -49,7 +49,7 @@ class DisplaySection(Section):
     hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
     token_file: SitePath | None = None
     token_env: str | None = None
-    unit: Literal["g/s", "kg/h", "kg/d", "t/yr"] = "kg/d"
+    unit: Literal["g_s", "kg_h", "kg_d", "t_yr", "ug_m2_s"] = "kg_d"
     tiles: str | None = None
     image: SitePath | None = None
     image_corners: tuple[Pair, Pair] | None = None
@@ -95,6 +95,11 @@ class DisplaySection(Section):
     @property
     def has_token(self) -> bool:
         return bool(self.token_file or self.token_env)
+
+    @property
+    def needs_token(self) -> bool:
+        """``hosts`` on loopback mean a proxy, through which the network can reach it."""
+        return self.has_token or bool(self.hosts) or not self.is_loopback
 
     @property
     def tile_origin(self) -> str | None:

@@ -1,0 +1,1 @@
+"""What the page is told, as plain data: one module for each part of it."""

@@ -1,0 +1,28 @@
+// Each sensor's latest reading, and its last quarter of an hour.
+
+import { $, fill } from "../dom.js";
+import { formula, ppm } from "../format.js";
+import { entry, state, watch } from "../state.js";
+import { chart, columns, figure, line, liveSpan } from "./chart.js";
+
+const COLOURS = 6;
+
+export function showConcentration(site) {
+  const names = site.traces;
+  $("#concentration").hidden = !names.length;
+  if (!names.length) return;
+  $("#concentration h2").textContent = formula(site.gas) + (names.length > 1 ? ", ppm" : ` at ${names[0]}`);
+  const plot = chart($("#concentration .plot"), {
+    series: names.map((name, index) => line(`series-${index % COLOURS}`)),
+    scales: { x: { range: () => liveSpan(state) } },
+  });
+  watch(["now"], ({ traces, readings }) => {
+    $("#concentration").classList.toggle("stale", names.every((name) => readings[name].stale));
+    fill($("#concentration .figures"), names.map((name, index) => {
+      const element = figure(ppm(readings[name].values[0]), names.length > 1 ? name : "ppm", readings[name]);
+      if (names.length > 1) element.style.color = `var(--series-${index % COLOURS})`;
+      return element;
+    }));
+    plot.setData(uPlot.join(names.map((name) => columns(entry(traces, name) ?? [], [(row) => row[1]]))));
+  });
+}

@@ -1,0 +1,95 @@
+// The map: its ground, its controls and its view. It needs no tiles.
+
+import { $, fill, html, svg } from "../dom.js";
+import { recentWind } from "../charts/wind.js";
+import { state, watch, WIND } from "../state.js";
+import { showFootprint } from "./footprint.js";
+import { place, places } from "./place.js";
+import { showSite } from "./site.js";
+import { showSurvey } from "./survey.js";
+import { showTrack } from "./track.js";
+
+const PANES = ["picture", "site", "footprint", "track", "sensors"]; // from the ground up
+const NEAR_M = 1000; // the view holds the track only within this of the sources
+const COMPASS_S = 30;
+
+export function showMap(site) {
+  const map = L.map("map", {
+    zoomSnap: 0,
+    maxZoom: 23,
+    attributionControl: false,
+    zoomAnimation: false,
+    fadeAnimation: false,
+  });
+  PANES.forEach((name, index) => { map.createPane(name).style.zIndex = 300 + index; });
+  keepInView(map, site);
+  showGround(map, site);
+  L.control.scale({ imperial: false, maxWidth: 140 }).addTo(map);
+  showSite(map, site);
+  if (site.has_survey) {
+    showTrack(map, site);
+    showSurvey(map);
+  }
+  showFootprint(map);
+  showCompass();
+}
+
+function showGround(map, { tiles, image_corners, credit }) {
+  if (tiles) L.tileLayer(tiles, { maxNativeZoom: 19, maxZoom: 23 }).addTo(map);
+  if (image_corners) L.imageOverlay("image", places(image_corners), { pane: "picture" }).addTo(map);
+  $("#map").classList.toggle("pictured", Boolean(tiles || image_corners));
+  if (credit) {
+    const control = L.control({ position: "bottomleft" });
+    control.onAdd = () => html("div.leaflet-control-attribution", credit);
+    control.addTo(map);
+  }
+}
+
+/** The view follows the site and the track, until the viewer moves it. "Fit" hands it back. */
+function keepInView(map, site) {
+  const corners = [
+    ...site.sources.flatMap((source) => source.polygons?.flat(2) ?? [source.at]),
+    ...[...site.sensors, ...site.obstacles].flatMap((each) => each.points),
+  ];
+  const layout = L.latLngBounds(places(corners.length ? corners : [[0, 0]]));
+  layout.extend(layout.getCenter().toBounds(40));
+  const near = layout.getCenter().toBounds(layout.getNorthEast().distanceTo(layout.getSouthWest()) + 2 * NEAR_M);
+  let isFollowing = true;
+  let isFitting = false;
+  let fitted = null;
+
+  function fit(always) {
+    const bounds = L.latLngBounds(layout.getSouthWest(), layout.getNorthEast());
+    for (const point of state.track.map(place)) if (near.contains(point)) bounds.extend(point);
+    if (!isFollowing || (!always && fitted.contains(bounds))) return;
+    fitted = bounds.pad(0.03);
+    isFitting = true;
+    map.invalidateSize().fitBounds(fitted, { padding: [28, 28], animate: false });
+    isFitting = false;
+  }
+
+  function handBack(event) {
+    event.preventDefault();
+    isFollowing = true;
+    fit(true);
+  }
+
+  fit(true);
+  map.on("dragstart zoomstart", () => { isFollowing &&= isFitting; });
+  map.zoomControl.getContainer().append(
+    html("a.fit", { href: "#", role: "button", title: "Show the whole site", onclick: handBack }, "Fit"));
+  new ResizeObserver(() => (isFollowing ? fit(true) : map.invalidateSize())).observe($("#map"));
+  watch(["track"], () => fit(false));
+}
+
+function showCompass() {
+  const arrow = svg("path", { d: "M0 23-10 5h7V-20h6V5h7z" }); // a wind from the north
+  const letters = { N: [0, -27], E: [33, 5], S: [0, 37], W: [-32, 5] };
+  fill($("#compass"), svg("svg", { viewBox: "-42 -42 84 84", role: "img", "aria-label": "Wind" },
+    Object.entries(letters).map(([letter, [x, y]]) => svg("text", { x, y }, letter)), arrow));
+  watch(["readings", "traces"], ({ traces, readings }) => {
+    const wind = recentWind(traces, COMPASS_S);
+    $("#compass").classList.toggle("stale", readings[WIND].stale);
+    arrow.setAttribute("transform", wind ? `rotate(${wind.from})` : "scale(0)");
+  });
+}

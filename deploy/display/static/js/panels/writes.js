@@ -1,0 +1,91 @@
+// Starting and ending a survey, and excluding a stop. The token is kept only while the page is open.
+
+import { $, html } from "../dom.js";
+import { state, watch } from "../state.js";
+
+const TIMEOUT_MS = 8000;
+
+let token = "";
+
+/** Null if the station took it, or else its reason. */
+async function send(action, body) {
+  try {
+    const response = await fetch(`survey/${action}`, {
+      method: "POST",
+      headers: { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) },
+      body: JSON.stringify(body),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    if (response.status === 401) token = "";
+    return response.ok ? null : await response.text();
+  } catch {
+    return "The station did not answer. See whether it took effect before you try again.";
+  }
+}
+
+const lacksToken = () => state.site.has_token && !token;
+
+function ask({ title, explanation = "", verb, action, body = () => ({}), isNamed = false }, refusal = "") {
+  const dialog = $("#write");
+  const form = $("#write form");
+  const fields = form.elements;
+  function refuse(text) {
+    $("#write .refusal").textContent = text;
+    $("#token-field").hidden = !lacksToken();
+    fields.token.value = "";
+  }
+  form.reset();
+  $("#write h2").textContent = title;
+  $("#write .explanation").textContent = explanation;
+  $("#name-field").hidden = !isNamed;
+  fields.confirm.textContent = verb;
+  fields.cancel.onclick = () => dialog.close();
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    if (lacksToken()) token = fields.token.value.trim().replace(/[^ -~]/g, "?"); // a header is ASCII
+    fields.confirm.disabled = true;
+    const reason = await send(action, body(fields));
+    fields.confirm.disabled = false;
+    if (reason === null) dialog.close();
+    else refuse(reason);
+  };
+  refuse(refusal);
+  dialog.showModal();
+}
+
+export function showSurveyButton() {
+  const button = $("#survey-button");
+  button.hidden = false;
+  watch(["survey"], ({ survey }) => {
+    const isRunning = survey.state === "running";
+    button.textContent = isRunning ? "End survey" : "Start a survey";
+    button.classList.toggle("primary", !isRunning);
+    button.onclick = () => ask(isRunning
+      ? {
+        title: `End ${survey.name}?`,
+        explanation: "Its fit is kept, but no more stops can be added to it.",
+        verb: "End survey",
+        action: "end",
+      }
+      : {
+        title: "Start a survey",
+        explanation: "Without a name, it is named after its start.",
+        verb: "Start",
+        action: "begin",
+        body: (fields) => ({ name: fields.survey.value }),
+        isNamed: true,
+      });
+  });
+}
+
+/** It can be undone, so nothing is asked but a token. */
+export function excludeButton(stop) {
+  const verb = stop.excluded ? "Include" : "Exclude";
+  const title = `${verb} stop ${stop.number}`;
+  const body = () => ({ stop: stop.number, excluded: !stop.excluded });
+  async function onclick() {
+    const refusal = lacksToken() ? "" : await send("exclude", body());
+    if (refusal !== null) ask({ title, verb, action: "exclude", body }, refusal);
+  }
+  return html("button.write", { onclick, "aria-label": title }, verb);
+}

@@ -1,0 +1,1 @@
+"""The HTTP side of the display. It is loaded when the first browser connects."""

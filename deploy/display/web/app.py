@@ -1,0 +1,55 @@
+"""Every route of the display."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from acquire.errors import InputError
+from deploy.display.board import Board
+from deploy.display.web.downloads import Downloads
+from deploy.display.web.events import Events
+from deploy.display.web.guard import Guard
+from deploy.display.web.writes import Writes
+from deploy.site.display import IMAGE_TYPES
+from deploy.survey.snapshot import find_survey
+
+if TYPE_CHECKING:
+    from deploy.station.station import Station
+
+STATIC = Path(__file__).parent.parent / "static"
+
+
+def build_app(station: "Station", board: Board) -> ASGIApp:
+    site, survey = station.site, find_survey(station.attached)
+    routes: list[BaseRoute] = [
+        _file("/", STATIC / "index.html", "text/html"),
+        Mount("/static", StaticFiles(directory=STATIC)),
+        Route("/events", Events(board), methods=["GET"]),
+        Route(
+            "/download/{table}.csv", Downloads(site.name, station.store, survey), methods=["GET"]
+        ),
+    ]
+    if image := site.display.image:
+        routes.append(_file("/image", image, IMAGE_TYPES[image.suffix.lower()]))
+    if survey:
+        routes += Writes(survey, site.display).routes()
+    return Guard(Starlette(routes=routes, exception_handlers={InputError: _refuse}), site.display)
+
+
+def _file(route: str, path: Path, media_type: str) -> Route:
+    def send(_request: Request) -> Response:
+        if not path.is_file():
+            return PlainTextResponse("The file is missing.", 404)
+        return FileResponse(path, media_type=media_type)
+
+    return Route(route, send)
+
+
+async def _refuse(_request: Request, error: Exception) -> Response:
+    return PlainTextResponse(str(error), 409)

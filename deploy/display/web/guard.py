@@ -1,0 +1,68 @@
+"""Keeps other web sites out, for every request.
+
+A page elsewhere can make the operator's browser call the station, directly or by pointing a name
+of its own at the station's address (DNS rebinding). The first shows in ``Origin`` and
+``Sec-Fetch-Site``, and the second in ``Host``.
+"""
+
+import ipaddress
+import re
+import socket
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from deploy.site.display import DisplaySection
+
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::\d{1,5})?")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: DisplaySection) -> None:
+        self._app = app
+        self._names = {"localhost", *settings.hosts}
+        if not settings.is_loopback:
+            own = socket.gethostname().lower()
+            self._names |= {own, f"{own.partition('.')[0]}.local"}
+        images = " ".join(filter(None, ["'self' data:", settings.tile_origin]))
+        self._headers = {
+            "content-security-policy": f"default-src 'self'; img-src {images}; base-uri 'none'; "
+            "form-action 'none'; frame-ancestors 'none'",
+            "x-content-type-options": "nosniff",
+            "cross-origin-resource-policy": "same-origin",
+            "cache-control": "no-cache",
+        }
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(self._headers)
+            await send(message)
+
+        refusal = self._refusal(Headers(scope=scope), scope["method"], scope["path"])
+        app = PlainTextResponse(refusal, 403) if refusal else self._app
+        await app(scope, receive, send_with_headers)
+
+    def _refusal(self, headers: Headers, method: str, path: str) -> str | None:
+        host = headers.get("host", "").lower()
+        if not self._is_own(host):
+            return "The station does not go by this name. Add it to hosts in [display]."
+        is_link_to_page = method == "GET" and path == "/"
+        is_foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        origin = headers.get("origin", f"http://{host}").lower()
+        if origin not in (f"http://{host}", f"https://{host}") or (
+            is_foreign and not is_link_to_page
+        ):
+            return "The station answers only its own page."
+        return None
+
+    def _is_own(self, host: str) -> bool:
+        """Any address will do, since only a name can be pointed elsewhere."""
+        if (found := _HOST.fullmatch(host)) is None:
+            return False
+        try:
+            ipaddress.ip_address(found[1] or found[2])
+        except ValueError:
+            return found[2] in self._names
+        return True
