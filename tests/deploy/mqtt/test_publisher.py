@@ -4,12 +4,13 @@ import signal
 import socket
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 from jinja2 import Template
 
 from deploy.mqtt import publisher as publishing
-from deploy.mqtt.brokers import EmbeddedBroker
+from deploy.mqtt.brokers import EmbeddedBroker, free_port
 from deploy.mqtt.publisher import Publisher
 from deploy.mqtt.station import outbox
 from deploy.site.mqtt import MqttSection
@@ -110,6 +111,14 @@ def test_a_week_without_a_broker_is_delivered_in_order(store):
         wait_until(lambda: len(heard) >= len(added) and not store.backlog())
     assert seqs(heard) == list(range(1, 3 * WEEK + 1))
     assert [m.fields()["time"] for m in heard] == [result.row()["time"] for result in added]
+
+
+def test_the_pause_between_attempts_never_grows_past_ten_seconds(store):
+    publisher = Publisher(MqttSection(url=f"mqtt://127.0.0.1:{free_port()}"), "n", store)
+    pauses = []
+    publisher._stopping = SimpleNamespace(is_set=lambda: len(pauses) == 20, wait=pauses.append)
+    publisher._run()
+    assert pauses[0] < 1 and max(pauses) == pauses[-1] == 10
 
 
 def test_what_a_hung_broker_never_acknowledged_is_sent_after_its_restart(

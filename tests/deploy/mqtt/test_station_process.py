@@ -2,20 +2,35 @@
 
 import json
 import signal
+import subprocess
+from dataclasses import replace
 from importlib.resources import files
 
+import pytest
 from jsonschema import Draft202012Validator
 
 from acquire.clock import ScaledClock
+from deploy.inference.engine import EMISSION_NUMBERS
 from deploy.mqtt.cloud.subscriber import Subscriber
+from deploy.mqtt.messages import time_of
 from deploy.mqtt.resend import Span
 from deploy.simulator.rig import Rig
 from deploy.site.mqtt import MqttSection
+from deploy.store.live import LiveStore
 from deploy.store.log import SubscriberLog
 from deploy.store.result import KINDS
-from tests.support.mosquitto import listening, mosquitto, wait_until  # noqa: F401
+from tests.support.mosquitto import listening, real_mosquitto, wait_until
+from tests.support.results import START, periods
 from tests.support.station import LASER, SONIC, START_S, make_devices, stored, write_site
 from tests.support.station_process import StationProcess
+
+WEEK = 7 * 96
+OPEN = "topic readwrite #\nuser farm\ntopic readwrite #\n"
+
+
+def is_new(message):
+    """Whether it is JSON that the station made while it ran."""
+    return not message.topic.endswith("/status") and time_of(message.fields()) > START_S
 
 
 def schema(name):
@@ -28,8 +43,7 @@ def check_against_schemas(heard):
     seen = {}
     for message in heard:
         name = message.topic.replace("/resent/", "/").split("/")[2]
-        if name != "status":
-            seen.setdefault(name, []).append(message.fields())
+        seen.setdefault(name, []).append(message.fields())
     assert seen.keys() >= {"turbulence", "concentration", "emission", "moments", "live", "health"}
     for name, bodies in seen.items():
         validator = Draft202012Validator(schema(name))
@@ -38,39 +52,70 @@ def check_against_schemas(heard):
         assert validator.schema["properties"].keys() - {"lap"} <= bodies[-1].keys()
 
 
-def test_every_result_reaches_the_cloud_through_an_outage(mosquitto, tmp_path, downwind):  # noqa: F811
-    site = write_site(tmp_path, SONIC, LASER, f'[mqtt]\nurl = "{mosquitto.url}"\n')
-    clock = ScaledClock(START_S, 40)
+@pytest.fixture
+def strict(tmp_path):
+    """Mosquitto, which at first will not let the user ``farm`` publish emissions."""
+    broker = real_mosquitto(
+        f"allow_anonymous true\npassword_file {tmp_path}/users\nacl_file {tmp_path}/acl\n"
+        "max_queued_messages 10000"
+    )
+    (tmp_path / "users").write_text("farm:right\n")
+    subprocess.run(["mosquitto_passwd", "-U", tmp_path / "users"], check=True)
+    (tmp_path / "acl").write_text(f"{OPEN}topic deny downwind/farm/emission/#\n")
+    with broker:
+        yield broker
+
+
+def test_a_weeks_results_outlast_a_refused_password_a_refused_topic_and_a_restart(
+    strict, tmp_path, downwind
+):
+    mqtt = f'[mqtt]\nurl = "{strict.url}"\nusername = "farm"\npassword_file = "password"\n'
+    site, clock = write_site(tmp_path, SONIC, LASER, mqtt), ScaledClock(START_S, 40)
+    (tmp_path / "password").write_text("wrong")
+    with LiveStore(site.data_dir) as store:
+        week = periods(round(START_S - START) // 900 - WEEK, WEEK + 1)
+        numbers = dict.fromkeys(EMISSION_NUMBERS, 1.0)
+        store.add(
+            [replace(r, fields=numbers | r.fields) if r.kind == "emission" else r for r in week]
+        )
     with (
         SubscriberLog(tmp_path / "cloud.db") as log,
-        Subscriber(MqttSection(url=mosquitto.url), log) as subscriber,
-        listening(mosquitto.url) as heard,
+        Subscriber(MqttSection(url=strict.url), log) as subscriber,
+        listening(strict.url) as heard,
         Rig(make_devices(site).values(), clock),
         StationProcess(site, clock) as station,
     ):
+
+        def complains(cause):
+            return station.wait(lambda: cause in station.health().get("problems", ""))
+
         station.start()
-        station.wait(lambda: subscriber.counts.stored and heard.on("downwind/farm/moments"))
-        station.wait(lambda: heard.on("downwind/farm/emission/lagoon"))
-        mosquitto.stop()
-        station.wait(lambda: station.health().get("mqtt_backlog"))
-        station.wait(lambda: "nothing listens there" in station.health()["problems"])
+        complains("refused the login")
         assert downwind("status", site.path).status == 1
+
+        (tmp_path / "password").write_text("right")
+        complains("refuses downwind/farm/emission/lagoon")
+        station.wait(lambda: len(heard.on("downwind/farm/turbulence")) > WEEK + 1)
+        station.wait(lambda: heard.on("downwind/farm/moments"))
+        numbers = [body["seq"] for body in heard.wait_for("downwind/farm/turbulence")]
+        assert numbers == list(range(1, numbers[-1] + 1, 3))
+
+        strict.stop()
+        complains("nothing listens there")
         results = stored(site)
-        mosquitto.start()
+        (tmp_path / "acl").write_text(OPEN)
+        strict.start()
+        station.wait(lambda: subscriber.counts.stored >= len(results) and not subscriber.missing())
+        station.wait(lambda: any(is_new(m) for m in heard.on("downwind/farm/emission/lagoon")))
 
-        def logged():
-            found = (result for kind in KINDS for result in log.select(kind))
-            return sorted(found, key=lambda result: result.seq)[: len(results)]
-
-        wait_until(lambda: [r.seq for r in logged()] == [r.seq for r in results])
-        for theirs, ours in zip(logged(), results, strict=True):
-            assert theirs.key == ours.key and theirs.fields.items() >= ours.fields.items()
-
-        with listening(mosquitto.url, "downwind/farm/status") as status:
-            wait_until(lambda: status and status[-1].payload == b"online")
-            station.stop(signal.SIGKILL)
-            wait_until(lambda: status[-1].payload == b"offline")
-    check_against_schemas(heard)
+        assert heard.on("downwind/farm/status")[-1].payload == b"online"
+        station.stop(signal.SIGKILL)
+        wait_until(lambda: heard.on("downwind/farm/status")[-1].payload == b"offline")
+        logged = {result.seq: result for kind in KINDS for result in log.select(kind)}
+    for result in results:
+        assert logged[result.seq].key == result.key
+        assert logged[result.seq].fields.items() >= result.fields.items()
+    check_against_schemas(filter(is_new, heard))
 
 
 def test_requests_and_refusals_have_their_schema():
