@@ -102,7 +102,9 @@ class Decoder:
         columns = dict(parsed.columns)
         if "gps_time_s" in columns:
             columns["gps_time_s"] = undo_rollover(columns["gps_time_s"], time_s)
-        return Block(time_s, columns)
+        block = Block(time_s, columns)
+        may_be_cut = parsed.starts[0] == 0 and not self._parser.sees_cuts  # 1.945 would read 45
+        return block.select(slice(1, None)) if may_be_cut else block
 
     def _sent_us(self, parsed: Parsed, read_end: Integers, read_us: Integers) -> Integers:
         """When each message began to be sent, at the latest."""

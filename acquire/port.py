@@ -10,7 +10,7 @@ from typing import Literal
 
 import serial
 
-from acquire.clock import MICROSECONDS, Clock
+from acquire.clock import MICROSECONDS, Clock, Stamp
 from acquire.decoder import Setup
 from acquire.record import Record
 
@@ -18,8 +18,9 @@ READ_BYTES = 1 << 16
 WAIT_S = 0.1
 """The longest wait for bytes, and so how promptly a dialogue speaks and a reader stops."""
 GATHER_S = 0.015
-"""The pause after a read, in which a message gathers instead of waking us at every byte."""
+"""The wait for the rest of a message, so that it wakes us once and is one record."""
 REOPEN_S = 1.0
+_SHORTEST_WAIT_S = 0.005
 
 State = Literal["opening", "open", "silent", "absent"]
 log = logging.getLogger(__name__)
@@ -66,6 +67,18 @@ class Port:
     def close(self) -> None:
         with suppress(OSError):
             self._serial.close()
+
+
+def read_gathered(port: Port, clock: Clock) -> tuple[bytes, Stamp]:
+    """What arrives next, if anything soon does, and the time just after its last byte was read."""
+    data = port.read(max(WAIT_S / clock.speed, _SHORTEST_WAIT_S))
+    stamp = clock.now()
+    if data:
+        time.sleep(GATHER_S / clock.speed)
+        with suppress(OSError):  # the next read meets it
+            if rest := port.read(0):
+                return data + rest, clock.now()
+    return data, stamp
 
 
 class PortReader:
@@ -137,8 +150,7 @@ class PortReader:
         heard_s = time.monotonic()
         self._reopening.clear()
         while not (self._stopping.is_set() or self._reopening.is_set()):
-            data = port.read(max(WAIT_S / speed, 0.005))
-            stamp = self._clock.now()
+            data, stamp = read_gathered(port, self._clock)
             if data:
                 self._deliver(Record(self.name, data, *stamp))
                 self._note_bytes()
@@ -148,8 +160,6 @@ class PortReader:
                 return
             if dialogue and (answer := dialogue.reply(data, stamp.monotonic_us / MICROSECONDS)):
                 port.write(answer)
-            elif data:
-                time.sleep(GATHER_S)
 
     def _note_bytes(self) -> None:
         if self.state in ("silent", "absent"):

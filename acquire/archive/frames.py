@@ -68,7 +68,7 @@ def unpack(content: bytes, offset: int) -> tuple[list[Record], int]:
         raise NewerFrameError(version)
     try:
         return _records(zlib.decompressobj().decompress(content[start:end], MAX_PAYLOAD_BYTES)), end
-    except (zlib.error, ValueError, TypeError, IndexError, OverflowError) as error:
+    except (zlib.error, ValueError, TypeError, IndexError, OverflowError, RecursionError) as error:
         raise DamagedFrameError from error
 
 
@@ -79,8 +79,10 @@ def _records(payload: bytes) -> list[Record]:
     planes = np.frombuffer(body, np.uint8, table_bytes).reshape(_COLUMNS, 8, count)
     table = planes.transpose(0, 2, 1).copy().view("<i8")[..., 0]
     ends, monotonic_us, offset_us = table[1:].cumsum(axis=1)
-    if table_bytes + ends[-1] != len(body):
+    if table[:2].min() < 0 or table_bytes + ends[-1] != len(body):
         raise ValueError("the lengths do not add up")
+    if {*map(type, (boot_id, *names))} != {str} or not isinstance(synced, bool | None):
+        raise ValueError("the heading holds something else")
     edges = [table_bytes, *(ends + table_bytes).tolist()]
     rows = zip(
         [names[index] for index in table[0].tolist()],

@@ -30,6 +30,7 @@ class LineParser(ABC):
     names: tuple[str, ...]
     opening = b""
     has_checksum = True
+    sees_cuts = True
 
     def __init__(self) -> None:
         self.counts = Counts()

@@ -1,8 +1,4 @@
-"""GPS receivers that speak NMEA 0183, such as the Garmin 16x: RMC and GGA sentences.
-
-These few fields are read here rather than by pynmeagps, which takes many times longer over a
-sentence and turns an empty field into a number or a text as it sees fit.
-"""
+"""GPS receivers that speak NMEA 0183, such as the Garmin 16x: RMC and GGA sentences."""
 
 import math
 import re
@@ -35,7 +31,8 @@ class NmeaOptions(Options):
 def undo_rollover(gps_time_s: Floats, host_time_s: Floats) -> Floats:
     """Move times on by whole rollovers, to the host's era. Its clock may be nine years out."""
     behind_s = np.maximum(host_time_s, _WRITTEN_S) - gps_time_s
-    return gps_time_s + ROLLOVER_S * np.maximum(np.rint(behind_s / ROLLOVER_S), 0)
+    rollovers: Floats = np.maximum(np.rint(behind_s / ROLLOVER_S), 0)
+    return gps_time_s + ROLLOVER_S * rollovers
 
 
 class NmeaParser(LineParser):

@@ -64,6 +64,7 @@ class PicarroParser(LineParser):
                 'as in fields = ["CO2", "CH4", "H2O"], and name the gas, as in conc_field = "CH4"'
             )
         self.names = ("conc_ppm", "status", "repeat", *options.fields)
+        self.sees_cuts = options.mode == "poll"
         self._options = options
         self._conc_index = options.fields.index(options.conc_field or options.fields[0])
         self._status_index = (

@@ -59,9 +59,14 @@ class Parsed(NamedTuple):
 
 
 class Parser(Protocol):
-    """Gives the same rows however the bytes are split, never raises, and buffers little."""
+    """Gives the same rows however the bytes are split, never raises, and buffers little.
+
+    Attributes:
+        sees_cuts: whether it can tell a message that has lost its front.
+    """
 
     counts: Counts
+    sees_cuts: bool
 
     def feed(self, data: bytes) -> Parsed: ...
 

@@ -1,11 +1,12 @@
-"""The rows of ``downwind decode``, from a capture of bytes or from the raw archive."""
+"""The rows of ``downwind decode``, from a capture, the raw archive or a logger's file."""
 
 import logging
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -13,10 +14,11 @@ from pydantic import ValidationError
 from acquire.archive.frames import MAGIC
 from acquire.archive.reader import SUFFIX, archive_files, read_file
 from acquire.decoder import Decoder
-from acquire.drivers.protocol import Counts
+from acquire.drivers.protocol import Counts, Parser
 from acquire.drivers.table import find_driver
 from acquire.errors import InputError
 from acquire.files.content import pieces
+from acquire.files.settings import FileSettings
 from acquire.samples import Floats
 from deploy.bench.recognise import SAMPLE_BYTES, likely_driver
 from deploy.site.instrument import Instrument
@@ -27,6 +29,7 @@ _WHOLE_NUMBERS = ("diagnostic", "status", "channel", "satellites", "light", "rep
 _LIST_KEYS = ("fields", "good_status")
 _TEXT_KEYS = ("format", "conc_field")
 _FRAMES_TO_LIST = 100
+_TABLE_HEADING = re.compile(rb'(\xef\xbb\xbf)?("?TO[AB]\d|DATE\s+TIME)')
 log = logging.getLogger(__name__)
 
 
@@ -42,15 +45,11 @@ def instrument_from(driver: str, options: Sequence[str]) -> Instrument:
             raise InputError(f"--option {key}: {driver} has no such key; {suggestion(key, known)}")
         table[key] = _value(key, text)
     try:
-        instrument = Instrument.model_validate(table)
-        instrument.kind.parser(instrument.options)
+        return Instrument.model_validate(table)
     except ValidationError as error:
         fault = error.errors()[0]
         place = " ".join(["--option", *map(str, fault["loc"][:1])])
         raise InputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}") from None
-    except ValueError as error:
-        raise InputError(f"{error} (here: --option fields=CO2,CH4,H2O, and so on)") from None
-    return instrument
 
 
 def _value(key: str, text: str) -> object:
@@ -64,31 +63,62 @@ def _value(key: str, text: str) -> object:
         return text
 
 
-def decoded_rows(instrument: Instrument, path: Path, name: str | None) -> Iterator[Row]:
-    """Those of an archive have times; a plain capture knows none."""
+def decoded_rows(
+    instrument: Instrument, path: Path, name: str | None, settings: FileSettings
+) -> Iterator[Row]:
+    """Those of an archive or a logger's file have times; a plain capture knows none."""
     if path.is_dir() or path.suffix == SUFFIX:
         return _archive_rows(instrument, path, name)
     if name:
         raise InputError(f"--instrument is for a raw archive ({SUFFIX}), and {path} is not one")
-    return _capture_rows(instrument, path)
+    return _file_rows(instrument, path, settings)
 
 
-def _capture_rows(instrument: Instrument, path: Path) -> Iterator[Row]:
-    parser = instrument.kind.parser(instrument.options)
-    opening = b""
-    for piece in pieces(path):
-        opening = opening or piece[:SAMPLE_BYTES]
-        if opening.startswith(MAGIC):
-            raise InputError(f"{path} is a file of the raw archive; end its name in {SUFFIX}")
-        yield from _rows(parser.feed(piece).columns)
-    yield from _rows(parser.finish().columns)
-    _report(instrument, path, parser.counts, opening)
+def _file_rows(instrument: Instrument, path: Path, settings: FileSettings) -> Iterator[Row]:
+    content = pieces(path)
+    first = next(content, b"")
+    if not first:
+        raise InputError(f"{path} is empty")
+    if first.startswith(MAGIC):
+        raise InputError(f"{path} is a file of the raw archive; end its name in {SUFFIX}")
+    opening = first[:SAMPLE_BYTES]
+    if settings == FileSettings() and not _TABLE_HEADING.match(opening):
+        parser = _parser(instrument)
+        for piece in chain([first], content):
+            yield from _rows(parser.feed(piece).columns)
+        yield from _rows(parser.finish().columns)
+        if parser.counts.samples or likely_driver(opening) or not path.is_file():
+            _report(instrument, path, parser.counts, opening)
+            return
+    yield from _logger_rows(instrument, path, settings)
+
+
+def _parser(instrument: Instrument) -> Parser:
+    try:
+        return instrument.kind.parser(instrument.options)
+    except ValueError as error:
+        raise InputError(f"{error}; here each is an --option, as in fields=CO2,CH4,H2O") from None
+
+
+def _logger_rows(instrument: Instrument, path: Path, settings: FileSettings) -> Iterator[Row]:
+    from acquire.files.instruments.table import reader_for
+    from acquire.files.series import Series
+
+    try:
+        for block in Series([path], reader_for(instrument.kind, instrument.options, settings)):
+            yield from _rows({"time_s": block.time_s, **block.columns})
+    except InputError as error:
+        raise InputError(
+            f"{path} is not what a {instrument.kind.title} sends (check the baud rate and each "
+            f"--option), nor can it be read as a logger's file: {error}"
+        ) from None
 
 
 def _archive_rows(instrument: Instrument, path: Path, name: str | None) -> Iterator[Row]:
     files = list(archive_files(path).values()) if path.is_dir() else [path]
     if not files or not path.exists():
         raise InputError(f"{path}: there is no raw archive; it is the folder raw in data_dir")
+    _parser(instrument)
     decoder = Decoder(instrument.setup)
     names: set[str] = set()
     opening = b""
@@ -126,13 +156,8 @@ def _report(instrument: Instrument, path: Path, counts: Counts, opening: bytes) 
         other = likely_driver(opening)
         if other and other != instrument.driver:
             mend = f"it looks like the output of driver {other}"
-        elif not opening:
-            mend = "it is empty"
         else:
-            mend = (
-                "check the baud rate and the driver's --option values. A file that other software "
-                "has rewritten is no capture: `downwind process` reads those"
-            )
+            mend = "check the baud rate, and each --option"
         raise InputError(f"{path} holds no samples of a {instrument.kind.title}; {mend}")
     log.log(
         logging.WARNING if counts.bad_frames or counts.lost else logging.INFO,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from deploy.tables import file_options
 from deploy.tables.output import OutputOption, write_table
 
 
@@ -16,7 +17,7 @@ def command(
         ),
     ],
     file: Annotated[
-        Path, typer.Argument(help="The instrument's bytes, or a raw archive's file or folder.")
+        Path, typer.Argument(help="Captured bytes, a logger's file, or the raw archive.")
     ],
     option: Annotated[
         list[str] | None,
@@ -29,8 +30,18 @@ def command(
         str | None, typer.Option(metavar="NAME", help="Whose samples to take from a raw archive.")
     ] = None,
     output: OutputOption = None,
+    columns: file_options.ColumnsOption = None,
+    timezone: file_options.TimezoneOption = None,
+    start: file_options.StartOption = None,
+    rate: file_options.RateOption = None,
+    date_order: file_options.DateOrderOption = None,
 ) -> None:
     """Turn an instrument's bytes into samples, in its own axes."""
     from deploy.bench.capture import decoded_rows, instrument_from
 
-    write_table(decoded_rows(instrument_from(driver, option or []), file, instrument), output)
+    settings = file_options.file_settings(
+        columns=columns, timezone=timezone, start=start, rate=rate, date_order=date_order
+    )
+    write_table(
+        decoded_rows(instrument_from(driver, option or []), file, instrument, settings), output
+    )

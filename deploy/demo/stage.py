@@ -29,6 +29,13 @@ LEAD_S = 1.5
 """Real seconds in which the station starts, before the first period does."""
 _CONNECT_S = 30.0
 _POLL_S = 0.1
+_SERVICES = """
+[mqtt]
+url = "{url}"
+
+[display]
+listen = "127.0.0.1:0"
+"""
 
 
 class Stage:
@@ -37,7 +44,8 @@ class Stage:
     Everything lives in a temporary folder and on loopback, and is gone when it is left.
 
     Args:
-        site_text: a site file with no ``[mqtt]``. ``$NAME`` is the port of instrument NAME.
+        site_text: a site file with no ``[mqtt]`` or ``[display]``.
+            ``$NAME`` is the port of instrument NAME.
         topics: those under the site's to subscribe to, such as ``emission/+``.
     """
 
@@ -53,7 +61,7 @@ class Stage:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="downwind-demo-")))
             self.broker = stack.enter_context(private_broker())
             ports = {name: _toml(folder / name) for name in self._template.get_identifiers()}
-            text = f"{self._template.substitute(ports)}\n[mqtt]\nurl = {_toml(self.broker.url)}\n"
+            text = self._template.substitute(ports) + _SERVICES.format(url=self.broker.url)
             (folder / "site.toml").write_text(text, encoding="utf-8")
             self.site = load_site(folder / "site.toml")
             self._stack = stack.pop_all()

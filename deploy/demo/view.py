@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from deploy.demo.stage import Stage
+from deploy.display.attachment import display_url
 from deploy.mqtt import messages
 from deploy.store.result import Fields
 from deploy.tables.output import write_table
@@ -105,6 +106,8 @@ class View:
         facts.add_row("station", f"a real one, on a clock that runs {speed:g} times as fast")
         facts.add_row("broker", f"{stage.broker.name} at {stage.broker.url}")
         facts.add_row("subscriber", f"listening on {messages.topic(stage.site.name, '#')}")
+        if url := display_url(stage.station):
+            facts.add_row("display", Text(f"open {url} in a browser", "bold"))
         self.console.print(Text.assemble("\n", ("downwind demo", "bold"), f"  {story}\n"))
         self.console.print(Padding(facts, (0, 0, 1, 2), expand=False))
 

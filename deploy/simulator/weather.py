@@ -115,7 +115,8 @@ def _to_earth(layer: SurfaceLayer) -> Floats:
 def _mean(layer: SurfaceLayer, height_m: float, air_temp_c: float) -> Floats:
     z_m = height_m - layer.displacement_m
     speed = layer.ustar_m_s * similarity.wind_over_ustar(z_m, layer.z0_m, layer.obukhov_m)
-    return _to_earth(layer) @ np.array([speed, 0, 0, air_temp_c])
+    along_wind: Floats = np.array([speed, 0, 0, air_temp_c])
+    return _to_earth(layer) @ along_wind
 
 
 def _mixer(layer: SurfaceLayer, air_temp_c: float) -> Floats:

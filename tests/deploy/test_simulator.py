@@ -69,7 +69,7 @@ def test_a_plume_fluctuates_about_its_mean():
 def test_every_driver_reads_its_simulator(driver, options):
     device = make_device(instrument(driver, **options), steady(**SENSED))
     block, counts = decoded(device, 5)
-    assert (len(block), counts.bad_frames, counts.rejected) == (5 * device.rate_hz, 0, 0)
+    assert (counts.samples, counts.bad_frames, counts.rejected) == (5 * device.rate_hz, 0, 0)
     unsensed = ("latitude_deg", "longitude_deg") if driver == "imet" else ()
     for name in block.columns.keys() & SENSED.keys() - set(unsensed):
         tolerance = 0.03 if name.endswith("m_s") else 0.005

@@ -40,6 +40,8 @@ class Csat3Options(ShadowOptions):
 class Csat3Parser:
     """A record with any diagnostic flag set is a row of NaN. ``diagnostic`` holds those 4 bits."""
 
+    sees_cuts = True
+
     def __init__(self, options: Csat3Options) -> None:
         self.counts = Counts()
         self._options = options

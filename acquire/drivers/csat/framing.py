@@ -89,8 +89,10 @@ class Framer:
                 break
         if self._size:
             # The front of a record that garbage touches may be garbage too, and nothing shows it.
+            # Once in 64 times, garbage also passes for the bare record before that one.
             if self._offset >= self._size and self._dropped != SYNC:
-                stream = self._drop(stream, self._size, counts)
+                doubtful = 2 if self._size == BARE_BYTES else 1
+                stream = self._drop(stream, doubtful * self._size, counts)
             self._dropped, self._last_counter = b"", NO_COUNTER
         return stream
 

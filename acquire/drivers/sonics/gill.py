@@ -1,6 +1,7 @@
 """Gill anemometers in ASCII: WindSonic and WindObserver (2-D), WindMaster and R3 (3-D)."""
 
 import math
+import re
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,8 @@ SOUND_M2_S2_K = 403.0
 UNITS_M_S = {**SHARED_UNITS, b"P": MPH_M_S, b"F": 0.3048 / 60}
 W_BOOST_UP, W_BOOST_DOWN = 1.166, 1.289
 
+_ALL_NINES = re.compile(rb"[-+]?999[.9]*|[-+]?99\.99+")
+"""A failed value, where fields are padded. No model measures 99.99 m/s."""
 _USABLE_STATUS = (0x00, 0x0A, 0x0B, 0x60)
 """Good; gain at its maximum; retries used; good with the heating on."""
 
@@ -103,7 +106,7 @@ class GillParser(LineParser):
 def _wind(fields: list[bytes], is_polar: bool, unit_m_s: float) -> tuple[float, float, float]:
     first, second = optional_number(fields[0]), optional_number(fields[1]) * unit_m_s
     w = optional_number(fields[2]) * unit_m_s if len(fields) == 3 else math.nan
-    if math.isnan(second) or any(field.lstrip(b"+-").startswith(b"999") for field in fields):
+    if math.isnan(second) or any(_ALL_NINES.fullmatch(field) for field in fields):
         return math.nan, math.nan, math.nan
     if not is_polar:
         return first * unit_m_s, second, w

@@ -66,6 +66,7 @@ class YoungParser(LineParser):
 
     names = (*WIND, "diagnostic")
     has_checksum = False
+    sees_cuts = False
 
     def __init__(self, options: YoungOptions) -> None:
         super().__init__()
