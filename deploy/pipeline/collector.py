@@ -10,7 +10,7 @@ import numpy as np
 from acquire.samples import Block
 from flux.periods import MAX_SAMPLES, period_end
 
-_MAX_BLOCKS = 128
+_JOINED = 128
 _NOTHING = Block(np.empty(0), {})
 
 
@@ -31,16 +31,15 @@ class RawPeriod:
 class Collector:
     """Gives every period from the one that holds ``first_s`` on, with samples or without.
 
-    What it gives does not depend on how the samples were divided into blocks.
+    What it gives does not depend on how the samples were divided into blocks. A sample that comes
+    after its period has closed is left out, as is one beyond ``MAX_SAMPLES``.
 
     Attributes:
         end_s: the end of the oldest period that is still open.
-        dropped: samples that came after their period was closed, or beyond ``MAX_SAMPLES``.
     """
 
     def __init__(self, period_s: float, first_s: float, lap: int = 0) -> None:
         self.end_s = period_end(first_s, period_s)
-        self.dropped = 0
         self._period_s, self._lap = period_s, lap
         self._blocks: defaultdict[str, list[Block]] = defaultdict(list)
         self._counts: defaultdict[str, int] = defaultdict(int)
@@ -48,13 +47,13 @@ class Collector:
 
     def add(self, instrument: str, block: Block) -> None:
         kept = block.select(slice(max(0, MAX_SAMPLES - self._counts[instrument])))
-        self.dropped += len(block) - len(kept)
-        if len(kept):
-            blocks = self._blocks[instrument]
-            blocks.append(kept)
-            self._counts[instrument] += len(kept)
-            if len(blocks) > _MAX_BLOCKS:
-                blocks[:] = [Block.join(blocks)]
+        if not len(kept):
+            return
+        blocks = self._blocks[instrument]
+        blocks.append(kept)
+        self._counts[instrument] += len(kept)
+        if len(blocks) >= _JOINED and len(blocks[-_JOINED]) < _JOINED:  # small ones waste memory
+            blocks[-_JOINED:] = [Block.join(blocks[-_JOINED:])]
 
     def mark(self, flag: str, from_s: float, to_s: float) -> None:
         """Flag each open period that the interval touches. Intervals come in order."""
@@ -84,9 +83,6 @@ class Collector:
 
     def _take(self, instrument: str, start_s: float, end_s: float) -> Block:
         block = Block.join(self._blocks.pop(instrument))
-        inside = block.select((block.time_s > start_s) & (block.time_s <= end_s))
-        later = block.select(block.time_s > end_s)
-        self.dropped += len(block) - len(inside) - len(later)
         self._counts[instrument] = 0
-        self.add(instrument, later)
-        return inside
+        self.add(instrument, block.select(block.time_s > end_s))
+        return block.select((block.time_s > start_s) & (block.time_s <= end_s))

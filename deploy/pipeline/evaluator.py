@@ -47,26 +47,12 @@ class Evaluator:
 
     def prepare(self, summary: PeriodSummary) -> Period:
         """What the inversion is told, with any background that earlier periods give."""
-        turbulence = summary.turbulence
-        flags = (*summary.flags, *turbulence.flags)
-        means = [self._corrected(mean, summary) for mean in summary.means]
-        for mean in means:
-            self._warn_of_distance(mean)
-        period = Period(
-            time=datetime.fromtimestamp(summary.end_s, UTC),
-            layer=turbulence.layer,
-            readings=tuple(
-                Reading(mean.sensor, mean.conc_ppm, flags=mean.flags, valid=is_valid(mean.flags))
-                for mean in means
-            ),
-            air_temp_c=turbulence.air_temp_c,
-            pressure_hpa=summary.pressure_hpa,
-            ustar_se_m_s=turbulence.ustar_se_m_s,
-            heat_flux_se_k_m_s=turbulence.heat_flux_se_k_m_s,
-            flags=flags,
-            valid=is_valid(flags),
-        )
-        return self._backgrounds.follow(period)
+        try:
+            return self._backgrounds.follow(self._period(summary))
+        except Exception:  # or else one bad period would stop the station at every restart
+            log.exception("%s: the period could not be prepared", iso_time(summary.end_s))
+            time = datetime.fromtimestamp(summary.end_s, UTC)
+            return Period(time, None, flags=(*summary.flags, "processing_failed"), valid=False)
 
     def results(self, summary: PeriodSummary, period: Period) -> list[Result]:
         """Every row of the period. If the model fails, Q is missing and flagged."""
@@ -86,6 +72,27 @@ class Evaluator:
         return self._measured(summary) + [
             _result("emission", summary, {"source": source.name, **blank}) for source in sources
         ]
+
+    def _period(self, summary: PeriodSummary) -> Period:
+        turbulence = summary.turbulence
+        flags = (*summary.flags, *turbulence.flags)
+        means = [self._corrected(mean, summary) for mean in summary.means]
+        for mean in means:
+            self._warn_of_distance(mean)
+        return Period(
+            time=datetime.fromtimestamp(summary.end_s, UTC),
+            layer=turbulence.layer,
+            readings=tuple(
+                Reading(mean.sensor, mean.conc_ppm, flags=mean.flags, valid=is_valid(mean.flags))
+                for mean in means
+            ),
+            air_temp_c=turbulence.air_temp_c,
+            pressure_hpa=summary.pressure_hpa,
+            ustar_se_m_s=turbulence.ustar_se_m_s,
+            heat_flux_se_k_m_s=turbulence.heat_flux_se_k_m_s,
+            flags=flags,
+            valid=is_valid(flags),
+        )
 
     def _measured(self, summary: PeriodSummary) -> list[Result]:
         turbulence = summary.turbulence

@@ -1,16 +1,20 @@
 """Replays the whole raw archive into another set of results."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 
 from acquire.errors import InputError
 from deploy.pipeline.attachment import Context, attachments
 from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.replay import batches, raw_files, raw_folder
-from deploy.pipeline.stream import Stream
+from deploy.pipeline.stream import Stream, Update
 from deploy.pipeline.summary import Summariser
 from deploy.site.site import Site
 from deploy.store.sets import ResultSet
+
+log = logging.getLogger(__name__)
 
 
 def rebuild(
@@ -30,22 +34,37 @@ def rebuild(
         raise InputError(
             f"{raw_folder(site)} holds no raw data. Run the station first, or name logger files."
         )
-    stream, summariser = Stream(site), Summariser(site)
+    summariser = Summariser(site)
     done, count = results.last_period("turbulence"), 0
     attached = attachments(Context(site, results, evaluator.inference))
     with ExitStack() as stack:
         for attachment in attached:
             attachment.start()
             stack.callback(attachment.stop)
-        for number, path in enumerate(files):
-            progress(number, len(files))
-            for update in (each for batch in batches([path]) for each in stream.feed(batch)):
-                for attachment in attached:
-                    attachment.feed(update)
-                for summary in map(summariser.summarise, update.periods):
-                    period = evaluator.prepare(summary)
-                    if done is None or summary.key > done:
-                        results.add(evaluator.results(summary, period))
-                        count += 1
-    progress(len(files), len(files))
+        for update in _updates(site, files, progress):
+            for attachment in attached:
+                attachment.feed(update)
+            for summary in map(summariser.summarise, update.periods):
+                period = evaluator.prepare(summary)
+                if done is None or summary.key > done:
+                    results.add(evaluator.results(summary, period))
+                    count += 1
     return count
+
+
+def _updates(
+    site: Site, files: Sequence[Path], progress: Callable[[int, int], None]
+) -> Iterator[Update]:
+    stream = Stream(site)
+    strangers: set[str] = set()
+    for number, path in enumerate(files):
+        progress(number, len(files))
+        for update in (each for batch in batches([path]) for each in stream.feed(batch)):
+            names = {
+                note.instrument for note in update.notes if not note.instrument.startswith("@")
+            }
+            for name in sorted(names - strangers):
+                log.warning("%s has data from %r, but no [[instrument]] has that name", path, name)
+            strangers |= names
+            yield update
+    progress(len(files), len(files))

@@ -5,8 +5,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from acquire.decoder import WARM_UP_S, Decoder
+from acquire.decoder import WARM_UP_S, Decoder, Setup
 from acquire.drivers.protocol import Counts
+from acquire.errors import InputError
 from acquire.record import Record
 from acquire.samples import Block
 from deploy.pipeline.collector import Collector, RawPeriod
@@ -44,6 +45,13 @@ def warm_up_s(site: Site) -> float:
     return WARM_UP_S + PATIENCE_S + max((each.delay_s for each in site.instruments), default=0.0)
 
 
+def _decoder(site: Site, name: str, setup: Setup) -> Decoder:
+    try:
+        return Decoder(setup)
+    except ValueError as error:  # the site file checks this only for an instrument with a port
+        raise InputError(f"{site.path}: [[instrument]] {name}: {error}") from None
+
+
 class Stream:
     """Periods close only at ticks, so they do not depend on how the records are batched.
 
@@ -52,8 +60,8 @@ class Stream:
 
     def __init__(self, site: Site) -> None:
         self._period_s = site.period_s
-        self._setups = {each.name: each.setup for each in site.instruments if each.port}
-        self._decoders = {name: Decoder(setup) for name, setup in self._setups.items()}
+        self._setups = {each.name: each.setup for each in site.instruments}
+        self._decoders = {name: _decoder(site, name, setup) for name, setup in self._setups.items()}
         self._pending: dict[str, list[Record]] = {name: [] for name in self._setups}
         self._received_bytes = dict.fromkeys(self._setups, 0)
         self._latest_s: dict[str, float] = {}

@@ -49,6 +49,7 @@ class Timekeeper:
     ) -> None:
         self._settings = settings
         self._gps: deque[tuple[int, int]] = deque(maxlen=GPS_FIXES)  # monotonic time, offset
+        self._gps_time_s = 0.0
         self._gps_fix: tuple[int, int] | None = None
         self._system_offset_us = now.time_us - now.monotonic_us
         offset_us, source = self._first_choice(now, last)
@@ -100,6 +101,9 @@ class Timekeeper:
 
     def hear_gps(self, gps_time_s: float, monotonic_us: int) -> None:
         """A fix's own time, and when it came. Only several that agree are believed."""
+        if abs(gps_time_s - self._gps_time_s) < 0.9:  # a fast receiver, or a frozen one
+            return
+        self._gps_time_s = gps_time_s
         self._gps.append((monotonic_us, round(gps_time_s * MICROSECONDS) - monotonic_us))
         offsets = [offset_us for _, offset_us in self._gps]
         if len(offsets) == GPS_FIXES and max(offsets) - min(offsets) < GPS_STEP_US:

@@ -15,9 +15,10 @@ from deploy.station.workers.worker import Worker
 from deploy.store.live import LiveStore
 from deploy.store.result import Result, iso_time
 
-MAX_ATTEMPTS = 5
+MAX_ATTEMPTS = 20
 """A period at which the process has died so often is flagged, so that later ones get a turn."""
 STALL_S = 3600.0
+"""So is one that has taken this long, after the restart which that brings about."""
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +61,14 @@ class Inferrer(Worker):
             self._queue.put((summary, period, batches))
 
     def stop(self, timeout_s: float = 10.0) -> None:
-        super().stop(timeout_s)
-        with self._storing:
+        is_hopeless = self.trouble() is not None
+        super().stop(0.0 if is_hopeless else timeout_s)
+        with self._storing, suppress(OSError):
             self._is_abandoned = True
-            self._forget_attempts()
+            if is_hopeless:
+                self._attempts_file.write_bytes(self._attempts_file.read_bytes() * MAX_ATTEMPTS)
+            else:
+                self._forget_attempts()
         if self._thread.is_alive():
             log.info("Periods that still await inference will be finished at the next start")
 
@@ -87,7 +92,9 @@ class Inferrer(Worker):
 
     def _results(self, summary: PeriodSummary, period: Period) -> list[Result]:
         if self._count_attempt(summary) > MAX_ATTEMPTS:
-            log.error("%s: given up, as the station keeps dying at it", iso_time(summary.end_s))
+            log.error(
+                "%s: given up, as the station hung or kept dying at it", iso_time(summary.end_s)
+            )
             return self._evaluator.failed(summary, period)
         return self._evaluator.results(summary, period)
 

@@ -200,14 +200,20 @@ def test_a_fault_in_the_processing_flags_the_period(tmp_path, monkeypatch):
     assert all("processing_failed" in flags_of(r) for r in results_of(site, summary).values())
 
 
-def test_the_collector_gives_every_period_and_counts_what_is_late():
+def test_a_fault_in_the_background_flags_the_period(tmp_path, monkeypatch):
+    monkeypatch.setattr("deploy.inference.backgrounds.Backgrounds.follow", lambda *_: 1 / 0)
+    emission = last_results(write_site(tmp_path))["emission", "lagoon"]
+    assert emission.fields["q_g_s"] is None
+    assert "processing_failed" in flags_of(emission)
+
+
+def test_the_collector_gives_every_period_and_leaves_out_what_is_late():
     collector = Collector(60, first_s=1)
     collector.add("laser", scans(1, 61))
     first, second, third = collector.close(200)
     assert [len(raw.of("laser")) for raw in (first, second, third)] == [60, 1, 0]
     collector.add("laser", scans(179, 182))
     assert len(collector.close(240)[0].of("laser")) == 2
-    assert collector.dropped == 2
 
 
 @pytest.mark.parametrize(("periods_off", "results"), [(30, 34), (MAX_GAP_PERIODS + 9, 5)])
@@ -237,6 +243,17 @@ def test_a_rebuild_uses_the_corrected_site_file_and_keeps_the_old_results(tmp_pa
     assert new["wind_dir_deg"] - old["wind_dir_deg"] == pytest.approx(10)
     old, new = (stored(site, "concentration", name)[-1].fields for name in ("old", "new"))
     assert new["conc_ppm"] / old["conc_ppm"] == pytest.approx(1.1)
+
+
+def test_a_rebuild_needs_no_ports_and_tells_of_an_instrument_that_the_site_lacks(tmp_path, caplog):
+    site = write_site(tmp_path)
+    archive(site, records_of(site, 2))
+    portless = SONIC.replace('port = "{folder}/sonic"', "")
+    site = write_site(tmp_path, portless, LASER.replace('"laser"', '"renamed"'))
+    with ResultSet(site.data_dir, "new") as results:
+        rebuild(site, results, Evaluator(site))
+    assert stored(site, "turbulence", "new")[-1].fields["valid"]
+    assert caplog.text.count("data from 'laser'") == 1
 
 
 def test_the_flags_of_all_packages_are_in_one_table():

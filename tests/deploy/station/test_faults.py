@@ -46,7 +46,8 @@ def is_valid(result):
 
 
 def assert_every_period_once(results):
-    assert {b.time - a.time for a, b in pairwise(results)} == {PERIOD_S}
+    times = [result.time for result in results]
+    assert times == [times[0] + PERIOD_S * number for number in range(len(times))]
 
 
 def assert_a_rebuild_is_the_same(site):
@@ -76,11 +77,19 @@ def test_instruments_fail_and_come_back(tmp_path, clock, downwind):
             devices[name].fault = fault
         states = {"sonic": "garbled", "laser": "frozen", "air": "silent", "gps": "absent"}
         station.wait_for_health(**{f"instrument_{n}_state": state for n, state in states.items()})
-        inlet = next_result(station, "concentration", is_valid, "inlet")
-        same = {(r.kind, r.name): r for r in stored(site) if r.time == inlet.time}
-        assert flags_of(same["turbulence", ""]) >= {"no_wind", "air_gaps"}
-        assert "concentration_frozen" in flags_of(same["concentration", "east"])
-        assert not is_valid(same["emission", "lagoon"])
+
+        def flags_with(result, kind, name):
+            return flags_of(
+                *(r for r in stored(site, kind) if (r.time, r.name) == (result.time, name))
+            )
+
+        def goes_on_beside_a_frozen_laser(inlet):
+            return is_valid(inlet) and "concentration_frozen" in flags_with(
+                inlet, "concentration", "east"
+            )
+
+        inlet = next_result(station, "concentration", goes_on_beside_a_frozen_laser, "inlet")
+        assert flags_with(inlet, "emission", "lagoon") >= {"no_wind", "air_gaps", "missing_wind"}
         for name in ("sonic", "laser", "air"):
             key = f"instrument_{name}_openings"
             station.wait(lambda key=key: station.health().get(key, 0) > before[key])

@@ -130,10 +130,8 @@ def test_a_period_at_which_the_process_keeps_dying_is_passed(tmp_path):
     assert following.fields["valid"]
 
 
-def test_a_thread_that_is_stuck_or_dead_fails_the_check(tmp_path, monkeypatch):
-    released = threading.Event()
-    monkeypatch.setattr("deploy.station.workers.inferrer.STALL_S", 1.0)
-    monkeypatch.setattr(Evaluator, "results", lambda *_: released.wait() / 0)
+def test_a_stuck_or_dead_thread_fails_the_check_and_a_restart_gets_past(tmp_path, monkeypatch):
+    site, clock, released = write_site(tmp_path), ScaledClock(START_S, 60), threading.Event()
 
     def trouble():
         try:
@@ -142,10 +140,17 @@ def test_a_thread_that_is_stuck_or_dead_fails_the_check(tmp_path, monkeypatch):
             return str(error)
         return ""
 
-    with Station(write_site(tmp_path), ScaledClock(START_S, 60)) as station:
-        wait_until(lambda: "inference has been stuck" in trouble())
-        released.set()
+    monkeypatch.setattr(Evaluator, "results", lambda *_: released.wait() / 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("deploy.station.workers.inferrer.STALL_S", 1.0)
+        with Station(site, clock) as station:
+            wait_until((site.data_dir / "results/live.attempts").exists)
+            wait_until(lambda: "inference has been stuck" in trouble())
+    released.set()
+    with Station(site, clock) as station:
         wait_until(lambda: "inference failed: ZeroDivisionError" in trouble())
+    (passed,) = stored(site, "emission")
+    assert "inference_failed" in flags_of(passed)
 
 
 def test_an_attachment_that_cannot_start_leaves_nothing_running(tmp_path):

@@ -61,6 +61,14 @@ def test_gps_time_is_used_only_when_fixes_agree_and_the_system_is_not_trusted():
     assert state(clock, system(100_001, 0.1, synced=True)) == (0, "system", 0)
 
 
+def test_a_frozen_gps_does_not_hold_the_clock_back():
+    clock = keeper(system(0))
+    hear(clock, 1)
+    for tenths in range(100, 300):
+        clock.hear_gps(NOON_S + 10, tenths * 100_000)
+    assert state(clock, system(30)) == (0, "gps", 0)
+
+
 @pytest.mark.parametrize(
     ("settings", "source"), [({"use_gps": False}, "unsynced"), ({"trust_system": True}, "system")]
 )
