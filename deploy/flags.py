@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import deploy.survey.flags
 import flux.flags
 import infer.flags
 from flux.flags import Flag
@@ -26,7 +27,7 @@ _STATION_FLAGS = {
 
 FLAGS = {
     name: Flag(*flag)
-    for table in (flux.flags.FLAGS, infer.flags.FLAGS, _STATION_FLAGS)
+    for table in (flux.flags.FLAGS, infer.flags.FLAGS, deploy.survey.flags.FLAGS, _STATION_FLAGS)
     for name, flag in table.items()
 }
 

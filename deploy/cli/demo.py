@@ -11,9 +11,15 @@ MAX_SPEED = 300.0
 
 
 def command(
+    mobile: Annotated[
+        bool, typer.Option("--mobile", help="A van that parks round three ponds.")
+    ] = False,
     periods: Annotated[
-        int, typer.Option(metavar="N", min=1, max=10_000, help="How many 15-minute periods to run.")
-    ] = 4,
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=10_000, help="How many 15-minute periods (4), or stops (12)."
+        ),
+    ] = None,
     speed: Annotated[
         float, typer.Option(metavar="X", help="Simulated seconds in a real one, from 1 to 300.")
     ] = 90.0,
@@ -23,6 +29,11 @@ def command(
         raise InputError(f"--speed is {speed:g}; give a number from 1 to {MAX_SPEED:g}")
     if os.name != "posix":
         raise InputError("the demo needs pseudo-terminals; run it on Linux, macOS or WSL")
-    from deploy.demo import lagoon
+    if mobile:
+        from deploy.demo.mobile import STOPS, run
 
-    lagoon.run(periods, speed)
+        run(periods or STOPS, speed)
+    else:
+        from deploy.demo import lagoon
+
+        lagoon.run(periods or 4, speed)

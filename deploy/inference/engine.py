@@ -41,6 +41,7 @@ class Inference:
         jobs: threads for the model; all cores if left out.
 
     Attributes:
+        name: the model's.
         sought: the sources that get a result, being those whose strength is not known.
     """
 
@@ -58,7 +59,7 @@ class Inference:
             self.model = make_model(name, site.model.settings(cache_dir, jobs))
         except ValueError as error:
             raise InputError(f"{site.path}: [model]: {error}") from None
-        self.site = site
+        self.name, self.site = name, site
         self.jobs = jobs or os.cpu_count() or 1
         self.sought = tuple(each for each in site.sources if each.name not in site.known_g_s)
         self._sensors = {sensor.name: sensor for sensor in site.sensors}

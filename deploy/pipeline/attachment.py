@@ -67,7 +67,7 @@ class Attachment:
 Factory = Callable[[Context], Attachment | None]
 """Gives None if the site, or a rebuild, has no use for it. It imports what is heavy only then."""
 
-FACTORIES: tuple[Factory, ...] = (display,)
+FACTORIES: tuple[Factory, ...] = (make_survey, display)
 
 
 def attachments(context: Context, factories: Sequence[Factory] = FACTORIES) -> list[Attachment]:

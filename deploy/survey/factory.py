@@ -9,6 +9,6 @@ if TYPE_CHECKING:
 def make_survey(context: "Context") -> "Attachment | None":
     if not any(sensor.gps and sensor.instrument for sensor in context.site.sensors):
         return None
-    from deploy.survey.live.attachment import LiveSurvey
+    from deploy.survey.live.attachment import LiveSurvey, RebuiltSurvey
 
-    return LiveSurvey(context)
+    return LiveSurvey(context) if context.station else RebuiltSurvey(context)

@@ -112,7 +112,7 @@ class _Reader:
     def source(self, index: int) -> Estimate:
         sought, system = self.equations.sought.tolist(), self.solution.system
         if index not in sought:
-            return Estimate(flags=("outside_footprint",))
+            return Estimate(flags=("unseen",))
         unknown = sought.index(index)
         alone = np.eye(len(self.solution.unknowns))[unknown]
         if system.fixes(alone) and system.inflation(unknown) <= MAX_INFLATION:
@@ -123,7 +123,7 @@ class _Reader:
     def total(self) -> Estimate:
         equations = self.equations
         if not equations.sought.size:
-            return Estimate(flags=("outside_footprint",))
+            return Estimate(flags=("unseen",))
         summed = (np.arange(len(self.solution.unknowns)) < len(equations.sought)).astype(float)
         faults = {
             "total_incomplete": len(equations.sought) < np.isnan(equations.known_g_s).sum(),

@@ -3,6 +3,7 @@
 from flux.flags import Flag
 
 FLAGS = {
+    "unseen": Flag("No stop has been downwind of this source.", True),
     "few_stops": Flag("There are too few stops to check the fit; make more.", True),
     "poor_fit": Flag("The model explains under half of the differences between stops.", True),
     "total_incomplete": Flag("The total leaves out a source that no stop has seen.", True),

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -31,14 +33,16 @@ class Footprint:
         self._sensor = Sensor.point("inlet", (0, 0), height_m)
         self._half = math.ceil(math.asinh(reach_m / height_m) / _CELL_GROWTH)
         edges_m = height_m * np.sinh(_CELL_GROWTH * np.arange(-self._half, self._half + 1))
-        from_east = SurfaceLayer(**{**vars(layer), "wind_dir_deg": 90.0})  # so that x is upwind
+        from_east = replace(layer, wind_dir_deg=90.0)  # so that x is upwind
         cells = model.footprint(self._sensor, from_east, edges_m, edges_m)
         cells = (cells + cells[::-1]) / 2
         self._per_g_s = np.pad(cells / np.outer(np.diff(edges_m), np.diff(edges_m)), 1)
 
-    def sightings(self, places: Matrix, sources: Sequence[Source], g_m3_per_ppm: float) -> Sightings:
-        """For rows of (east, north)."""
-        layer = self._layer
+    def sightings(
+        self, places: Matrix, sources: Sequence[Source], wind_dir_deg: float, g_m3_per_ppm: float
+    ) -> Sightings:
+        """For rows of (east, north), with the wind from any direction."""
+        layer = replace(self._layer, wind_dir_deg=wind_dir_deg)
         points = [_points(source) for source in sources]
         (per_g_s, fetch_m), (veered, _), (backed, _) = (
             np.stack([self._mean(places, each, turned.wind_dir_deg) for each in points], axis=-1)
@@ -67,6 +71,7 @@ class Footprint:
         return values.mean(axis=1), fetch_m
 
 
+@lru_cache(maxsize=256)
 def _points(source: Source) -> Matrix:
     """Evenly spread over the source, by the R2 sequence, whose rows line up with no wind."""
     west, south, east, north = source.shape.bounds

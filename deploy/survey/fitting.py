@@ -1,0 +1,230 @@
+"""From a survey's stops to its rows of results, for a table and for the station alike."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from acquire.errors import InputError
+from deploy.flags import is_valid
+from deploy.inference.conditions import Air, find_air
+from deploy.inference.engine import Inference
+from deploy.inference.period import Period, Reading, Row
+from deploy.survey.snapshot import TOTAL
+from infer.inversion.emission import KG_D_PER_G_S
+from infer.survey.equations import Equations
+from infer.survey.fit import BACKGROUND, MAX_SOURCES, Estimate, SurveyFit, fit_survey
+from infer.survey.sighting import Sightings, sight
+
+_CARRIED = ("temperature_assumed", "pressure_assumed", "clock_unsynced")
+"""A fit has these flags if any of its stops has."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """One reading at one place, with the weather of its own interval.
+
+    Attributes:
+        period: with one reading; in a table, a bad row may have none.
+        start_s: where its mean begins; None if a table does not say.
+    """
+
+    number: int
+    period: Period
+    start_s: float | None = None
+    excluded: bool = False
+
+    @property
+    def reading(self) -> Reading:
+        return self.period.readings[0] if self.period.readings else Reading("", None)
+
+    @property
+    def end_s(self) -> float:
+        return self.period.time.timestamp() if self.period.time else math.nan
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Those of the measurement, whatever the model."""
+        own = ("excluded",) if self.excluded else ()
+        return tuple(dict.fromkeys(self.period.flags + self.reading.flags + own))
+
+    @property
+    def valid(self) -> bool:
+        return self.period.valid and self.reading.valid and not self.excluded
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What one model makes of one stop. One that is left out may have a modelled value too."""
+
+    used: bool
+    flags: tuple[str, ...]
+    modelled_ppm: float | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One model's fit.
+
+    Attributes:
+        rows: one for each source of unknown strength, and last the total's.
+        verdicts: one for each stop.
+        done: what the advice builds on; None without a usable stop.
+    """
+
+    rows: tuple[Row, ...] = ()
+    verdicts: tuple[Verdict, ...] = ()
+    done: tuple[Equations, SurveyFit] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """``sightings`` is None if the stop cannot be modelled."""
+
+    sightings: Sightings | None
+    air: Air
+    flags: tuple[str, ...]
+
+
+class Fitter:
+    """Runs the model once for each stop, however often the survey is refitted.
+
+    Raises:
+        InputError: the site's sources cannot be surveyed.
+    """
+
+    def __init__(self, inference: Inference) -> None:
+        self.inference, self.site = inference, inference.site
+        self.known_g_s = np.array(
+            [self.site.known_g_s.get(s.name, np.nan) for s in self.site.sources]
+        )
+        self._seen: dict[Period, _Seen] = {}
+        names, path = [source.name for source in inference.sought], self.site.path
+        if not names:
+            raise InputError(f"{path}: a survey needs a [[source]] of unknown strength; add one")
+        if len(names) > MAX_SOURCES:
+            raise InputError(f"{path}: a survey fits up to {MAX_SOURCES} sources; merge some")
+        if TOTAL in map(str.lower, names):
+            raise InputError(f"{path}: a survey calls the sum {TOTAL!r}; rename that [[source]]")
+
+    def look(self, stop: Stop) -> None:
+        """The slow part of ``fit``, which threads may do ahead for different stops."""
+        if stop.period not in self._seen:
+            self._seen[stop.period] = self._see(stop)
+
+    def fit(self, stops: Sequence[Stop]) -> Outcome:
+        for stop in stops:
+            self.look(stop)
+        self._seen = {stop.period: self._seen[stop.period] for stop in stops}
+        used = [stop for stop in stops if self._is_used(stop)]
+        flags = [flag for flag in _CARRIED if any(flag in self._flags(stop) for stop in used)]
+        flags += ["stop_left_out"] if len(used) < len(stops) else []
+        if used:
+            equations = self._equations(used)
+            site = self.site
+            fit = fit_survey(
+                equations, site.survey.method, site.background.error_ppm, site.model.seed
+            )
+        else:
+            nothing = Estimate(flags=("no_stops",))
+            sought = np.flatnonzero(np.isnan(self.known_g_s)).tolist()
+            fit = SurveyFit(dict.fromkeys(sought, nothing), nothing)
+        fitted_ppm = dict(zip(used, fit.modelled_ppm.tolist(), strict=True))
+        verdicts = tuple(
+            Verdict(
+                stop in fitted_ppm,
+                self._flags(stop),
+                fitted_ppm.get(stop, self._expected_ppm(stop, fit)),
+            )
+            for stop in stops
+        )
+        return Outcome(
+            self._rows(fit, len(used), flags), verdicts, (equations, fit) if used else None
+        )
+
+    def _see(self, stop: Stop) -> _Seen:
+        period, sensor = stop.period, self.inference.geometry(stop.reading)
+        air = find_air(self.site, period.air_temp_c, period.pressure_hpa)
+        faults = {
+            "missing_wind": period.layer is None,
+            "missing_concentration": not stop.reading.has_concentration,
+            "missing_position": sensor is None,
+        }
+        if period.layer is None or sensor is None or any(faults.values()):
+            return _Seen(None, air, tuple(flag for flag, found in faults.items() if found))
+        try:
+            model, sources = self.inference.model, self.site.sources
+            sightings = sight(model, sensor, sources, period.layer, air.g_m3_per_ppm)
+        except Exception:  # the other stops are still worth having
+            log.exception("Stop %d: the model failed", stop.number)
+            return _Seen(None, air, ("inference_failed",))
+        edge = ("plume_edge",) if (sightings.at_edge & sightings.seen).any() else ()
+        is_modelled = np.isfinite(sightings.ppm_per_g_s).all()
+        return _Seen(sightings if is_modelled else None, air, sightings.flags[0] + edge + air.flags)
+
+    def _is_used(self, stop: Stop) -> bool:
+        return stop.valid and self._seen[stop.period].sightings is not None
+
+    def _flags(self, stop: Stop) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(stop.flags + self._seen[stop.period].flags))
+
+    def _background_ppm(self, stop: Stop) -> float | None:
+        """The stop's own, or else the site's fixed one. None is to be fitted."""
+        if stop.reading.background_ppm is not None:
+            return stop.reading.background_ppm
+        return self.site.background.fixed_ppm(self._seen[stop.period].air.g_m3_per_ppm)
+
+    def _equations(self, stops: Sequence[Stop]) -> Equations:
+        return Equations(
+            Sightings.join([seen for stop in stops if (seen := self._seen[stop.period].sightings)]),
+            np.array([stop.reading.conc_ppm for stop in stops], float),
+            np.array([self._background_ppm(stop) for stop in stops], float),
+            self.known_g_s,
+        )
+
+    def _expected_ppm(self, stop: Stop, fit: SurveyFit) -> float | None:
+        sightings, given_ppm = self._seen[stop.period].sightings, self._background_ppm(stop)
+        background_ppm = fit.background.value if given_ppm is None else given_ppm
+        if sightings is None or background_ppm is None or fit.total.value is None:
+            return None
+        return background_ppm + float(sightings.ppm_per_g_s[0] @ fit.rates_g_s)
+
+    def _rows(self, fit: SurveyFit, n_stops: int, flags: Sequence[str]) -> tuple[Row, ...]:
+        sources = self.site.sources
+        names = {BACKGROUND: "background"} | {i: source.name for i, source in enumerate(sources)}
+        areas_m2 = [source.area_m2 for source in self.inference.sought]
+        is_whole = all(areas_m2) and "total_incomplete" not in fit.total.flags
+        parts = [(names[i], sources[i].area_m2, estimate) for i, estimate in fit.sources.items()]
+        parts.append((TOTAL, sum(areas_m2) if is_whole else 0.0, fit.total))
+        return tuple(
+            {
+                "source": name,
+                **_rate(estimate, area_m2),
+                "background_ppm": fit.background.value,
+                "background_low_ppm": fit.background.low,
+                "background_high_ppm": fit.background.high,
+                "n_stops": n_stops,
+                **asdict(fit.agreement),
+                "confused_with": None
+                if estimate.confused_with is None
+                else names[estimate.confused_with],
+                "valid": estimate.value is not None and is_valid(estimate.flags),
+                "flags": ";".join([*estimate.flags, *flags]),
+            }
+            for name, area_m2, estimate in parts
+        )
+
+
+def _rate(estimate: Estimate, area_m2: float) -> Row:
+    rate = estimate.value
+    return {
+        "q_g_s": rate,
+        "q_g_m2_s": None if rate is None or not area_m2 else rate / area_m2,
+        "q_kg_d": None if rate is None else rate * KG_D_PER_G_S,
+        "q_low_g_s": estimate.low,
+        "q_high_g_s": estimate.high,
+    }

@@ -1,0 +1,77 @@
+"""Where to park next, among the places that the van has driven through."""
+
+import math
+
+import numpy as np
+import shapely
+
+from acquire.samples import Floats
+from deploy.inference.conditions import find_air
+from deploy.survey.fitting import Fitter
+from deploy.survey.live.bookkeeper import Account
+from deploy.survey.snapshot import Advice
+from flux.result import Turbulence
+from infer.bls.model import BackwardModel
+from infer.geometry import Sensor
+from infer.inversion.validity import is_aloft, is_workable
+from infer.survey.advice import choose_place
+from infer.survey.footprint import Footprint
+
+SPACING_M = 5.0
+MAX_PLACES = 1000
+
+
+class Adviser:
+    """It judges places by the bLS's footprint, whichever model the survey fits."""
+
+    def __init__(self, fitter: Fitter, height_m: float) -> None:
+        site, model = fitter.site, fitter.inference.model
+        self._site, self._known_g_s, self._height_m = site, fitter.known_g_s, height_m
+        self._model = (
+            model
+            if isinstance(model, BackwardModel)
+            else BackwardModel(site.model.settings(jobs=1))
+        )
+        self._outline = shapely.GeometryCollection([source.shape for source in site.sources])
+
+    def advise(self, track: Floats, wind: Turbulence, account: Account) -> Advice | None:
+        site, layer, places = self._site, wind.layer, self._places(track, account)
+        inlet = Sensor.point("inlet", (0, 0), self._height_m)
+        if not (len(places) and layer and is_workable(layer) and is_aloft(inlet, layer)):
+            return None
+        corners = np.vstack([places, np.reshape(self._outline.bounds, (2, 2))])
+        footprint = Footprint(
+            self._model, self._height_m, layer, math.hypot(*np.ptp(corners, axis=0))
+        )
+        air = find_air(site, wind.air_temp_c, wind.pressure_hpa)
+        done = next((outcome.done for outcome in account.outcomes.values()), None)
+        choice = choose_place(
+            footprint.sightings(places, site.sources, layer.wind_dir_deg, air.g_m3_per_ppm),
+            site.sources,
+            self._known_g_s,
+            fits_background=site.background.fixed_ppm(air.g_m3_per_ppm) is None,
+            done=done,
+        )
+        if choice is None:
+            return None
+        total = done[1].total if done else None
+        has_limits = total and total.low is not None and "total_incomplete" not in total.flags
+        x_m, y_m = places[choice.place].tolist()
+        source = None if choice.source is None else site.sources[choice.source].name
+        return Advice(x_m, y_m, choice.narrowing if has_limits else None, source)
+
+    def _places(self, track: Floats, account: Account) -> Floats:
+        """Those where a stop would count. Not where one has been: its errors would come again."""
+        settings, places = self._site.survey, track[:, 1:3]
+        points = shapely.points(places)
+        stopped = shapely.MultiPoint([(stop.x_m, stop.y_m) for stop in account.stops if stop.used])
+        wanted = shapely.dwithin(self._outline, points, settings.max_distance_m)
+        places, spacing_m = (
+            places[wanted & ~shapely.dwithin(stopped, points, settings.radius_m)],
+            SPACING_M,
+        )
+        while True:
+            _, firsts = np.unique(places // spacing_m, axis=0, return_index=True)
+            if len(firsts) <= MAX_PLACES:
+                return places[firsts]
+            spacing_m *= 1.5

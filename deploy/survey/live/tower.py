@@ -1,0 +1,120 @@
+"""The wind of another station, from the ``moments`` that it publishes each minute."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from acquire.record import Record
+from deploy.mqtt import messages
+from deploy.mqtt.link import Incoming
+from deploy.mqtt.listener import Listener
+from deploy.site.site import Site
+from flux.eddy.moments import Moments
+from flux.periods import Period
+from flux.result import Turbulence
+from flux.settings import FluxSettings
+from flux.turbulence import merged_turbulence
+
+NOTE = "@moments"
+PATIENCE_S = 180.0
+"""How long a finished stop waits for the tower's last minute."""
+MAX_MESSAGES_A_MINUTE = 600
+
+_MAX_KEPT = 1000
+
+
+class Minute(NamedTuple):
+    """``is_synced`` says whether the van's own clock could be trusted when it came."""
+
+    moments: Moments
+    height_m: float
+    is_synced: bool = True
+
+
+def read_minute(payload: bytes) -> Minute:
+    """Raises ``MalformedError``."""
+    body = messages.decode(payload)
+    height_m = body.get("height_m")
+    if not isinstance(height_m, int | float) or not 0 < height_m < 500:
+        raise messages.MalformedError("its height_m is missing or impossible")
+    try:
+        return Minute(Moments.from_fields(messages.time_of(body), body), height_m)
+    except ValueError as error:
+        raise messages.MalformedError(str(error)) from None
+
+
+def listen(site: Site, note: Callable[[str, bytes], None]) -> Listener:
+    """A listener, not yet started, that archives each of the tower's sound messages."""
+    broker, tower = site.survey.tower_mqtt or site.mqtt, site.survey.tower
+    assert broker and tower
+    heard_at = deque([-math.inf], maxlen=MAX_MESSAGES_A_MINUTE)
+
+    def receive(message: Incoming) -> None:
+        read_minute(message.payload)
+        if len(heard_at) == heard_at.maxlen and time.monotonic() - heard_at[0] < 60:
+            raise messages.MalformedError(f"over {MAX_MESSAGES_A_MINUTE} have come in a minute")
+        heard_at.append(time.monotonic())
+        note(NOTE, message.payload)
+
+    return Listener(broker, [messages.topic(tower, "moments")], receive)
+
+
+class Tower:
+    """The minutes that have been heard."""
+
+    def __init__(self) -> None:
+        self._minutes: dict[float, Minute] = {}
+
+    def add(self, note: Record) -> None:
+        minute = read_minute(note.data)._replace(is_synced=bool(note.synced))
+        self._minutes[minute.moments.end_s] = minute
+        if len(self._minutes) > _MAX_KEPT:
+            del self._minutes[next(iter(self._minutes))]
+
+    def has_reached(self, time_s: float) -> bool:
+        """Whether the last minute of an interval that ends then has come."""
+        return any(
+            0 < end_s + (end_s - minute.moments.start_s) / 2 - time_s < 2 * PATIENCE_S
+            for end_s, minute in self._minutes.items()
+        )
+
+    def turbulence(
+        self, site: Site, air: Turbulence, start_s: float, thermistor: Period | None
+    ) -> Turbulence:
+        """From ``start_s`` to the end of ``air``, which holds what the van itself measured."""
+        minutes = [
+            minute
+            for end_s, minute in sorted(self._minutes.items())
+            if minute.moments.n_samples
+            and start_s < (minute.moments.start_s + end_s) / 2 <= air.end_s
+        ]
+        if not minutes:
+            return air
+        latest = minutes[-1]
+        try:
+            settings = _settings(site, latest)
+        except ValueError:
+            return air.flagged(tower_unusable=True)
+        return merged_turbulence(
+            [minute.moments for minute in minutes if minute.height_m == latest.height_m],
+            start_s,
+            air.end_s,
+            settings,
+            thermistor=thermistor if math.isnan(latest.moments.mean[3]) else None,
+            air_temp_c=air.air_temp_c,
+            pressure_hpa=air.pressure_hpa,
+        ).flagged(clock_unsynced=not all(minute.is_synced for minute in minutes))
+
+
+def _settings(site: Site, minute: Minute) -> FluxSettings:
+    return site.turbulence.settings(
+        height_m=minute.height_m,
+        has_vertical_wind=not math.isnan(minute.moments.mean[2]),
+        displacement_m=site.displacement_m,
+        z0_m=site.z0_m,
+        latitude=site.latitude,
+        longitude=site.longitude,
+        pressure_hpa=site.pressure_hpa,
+    )

@@ -1,0 +1,140 @@
+"""A survey as a table of stops: read from a user's file, and written in the same form."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from acquire.errors import InputError
+from deploy.flags import describe
+from deploy.inference.cache import user_cache_dir
+from deploy.inference.engine import Inference
+from deploy.inference.period import Period
+from deploy.inference.tables.progress import worked
+from deploy.inference.tables.rows import read_entries
+from deploy.site.settings import BackgroundSection
+from deploy.site.site import Site
+from deploy.store.sets import LIVE, set_names
+from deploy.survey.fitting import Fitter, Outcome, Stop
+from infer.survey.fit import MAX_STOPS
+
+_LAYER_COLUMNS = (
+    "ustar_m_s",
+    "obukhov_m",
+    "z0_m",
+    "wind_dir_deg",
+    "sigma_u_m_s",
+    "sigma_v_m_s",
+    "sigma_w_m_s",
+    "sigma_height_m",
+)
+
+log = logging.getLogger(__name__)
+
+
+def stops_folder(site: Site, set_name: str) -> Path:
+    """Where the station, or a rebuild, keeps a table for each survey, named by its start."""
+    return site.data_dir / "surveys" / set_name
+
+
+def latest_table(site: Site) -> Path:
+    """That of the station's latest survey; failing that, of the newest set that has one."""
+    for name in (LIVE, *reversed(set_names(site.data_dir))):
+        if tables := sorted(stops_folder(site, name).glob("*.csv")):
+            return tables[-1]
+    raise InputError(f"{site.data_dir} holds no stops yet; name a TABLE, or run the station first")
+
+
+def read_stops(site: Site, path: Path) -> list[Stop]:
+    """A stop for each row. A row that repeats another would only make the limits too narrow."""
+    if not site.background.is_given:
+        site = replace(site, background=BackgroundSection(method="fit"))
+    _, entries = read_entries(site, path, for_q=True)
+    if len(entries) > MAX_STOPS:
+        raise InputError(
+            f"{path} has {len(entries)} rows, and a survey takes up to {MAX_STOPS}; "
+            "give one row for each stop, with its means"
+        )
+    stops: dict[Period, Stop] = {}
+    for number, entry in enumerate(entries, 1):
+        if entry.period in stops:
+            log.warning("%s, line %d repeats an earlier row, and is left out", path, entry.row.line)
+        stops.setdefault(entry.period, Stop(number, entry.period))
+    return list(stops.values())
+
+
+def fit_table(
+    site: Site, path: Path, models: Sequence[str], jobs: int | None
+) -> tuple[list[Stop], dict[str, Outcome]]:
+    """The table's stops, and each model's fit; by default those of the site's models."""
+    names = dict.fromkeys(models or (site.model.name, *site.survey.compare))
+    fitters = {name: Fitter(Inference(site, user_cache_dir(), name, jobs)) for name in names}
+    stops, outcomes = read_stops(site, path), {}
+    for name, fitter in fitters.items():
+        list(worked(fitter.look, stops, "stops", fitter.inference.jobs))
+        outcomes[name] = fitter.fit(stops)
+        _explain(name, outcomes[name])
+    return stops, outcomes
+
+
+def fit_rows(stops: Sequence[Stop], outcomes: Mapping[str, Outcome]) -> Iterator[dict[str, object]]:
+    """Source by source, so that the models stand side by side."""
+    time = max((stop.period.time for stop in stops if stop.period.time), default=None)
+    for rows in zip(*(outcome.rows for outcome in outcomes.values()), strict=True):
+        for model, row in zip(outcomes, rows, strict=True):
+            yield {"time": time, "source": row["source"], "model": model, **row}
+
+
+def verdict_rows(
+    stops: Sequence[Stop], outcomes: Mapping[str, Outcome]
+) -> Iterator[dict[str, object]]:
+    """Measured beside modelled, for each stop and model."""
+    for index, stop in enumerate(stops):
+        for model, outcome in outcomes.items():
+            verdict = outcome.verdicts[index]
+            yield _place(stop) | {
+                "model": model,
+                "modelled_ppm": verdict.modelled_ppm,
+                "used": verdict.used,
+                "flags": verdict.flags,
+            }
+
+
+def stop_row(survey: str, stop: Stop) -> dict[str, object]:
+    """All that was measured, as a row that ``read_stops`` takes."""
+    period = stop.period
+    layer = asdict(period.layer) if period.layer else {}
+    return {
+        "survey": survey,
+        "start": None if stop.start_s is None else datetime.fromtimestamp(stop.start_s, UTC),
+        **_place(stop),
+        **{name: layer.get(name) for name in _LAYER_COLUMNS},
+        "air_temp_c": period.air_temp_c,
+        "pressure_hpa": period.pressure_hpa,
+        "valid": stop.valid,
+        "flags": stop.flags,
+    }
+
+
+def _place(stop: Stop) -> dict[str, object]:
+    x_m, y_m = stop.reading.position_m or (None, None)
+    return {
+        "time": stop.period.time,
+        "stop": stop.number,
+        "sensor": stop.reading.sensor,
+        "x_m": x_m,
+        "y_m": y_m,
+        "conc_ppm": stop.reading.conc_ppm,
+    }
+
+
+def _explain(model: str, outcome: Outcome) -> None:
+    used = sum(verdict.used for verdict in outcome.verdicts)
+    log.info("%s: %d of %d stops are used", model, used, len(outcome.verdicts))
+    doubted: dict[str, list[str]] = {}
+    for row in (row for row in outcome.rows if not row["valid"]):
+        for flag in filter(None, str(row["flags"]).split(";")):
+            doubted.setdefault(flag, []).append(str(row["source"]))
+    for flag, names in doubted.items():
+        log.warning("%s: %s: %s", model, ", ".join(names), describe(flag))
