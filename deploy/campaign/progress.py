@@ -16,8 +16,12 @@ _LINE_EVERY_S = 15.0
 
 @contextmanager
 def progress() -> Iterator[Show]:
-    with _bar() if sys.stderr.isatty() else _lines() as show:
-        yield show
+    try:
+        with _bar() if sys.stderr.isatty() else _lines() as show:
+            yield show
+    except KeyboardInterrupt:
+        log.info("Stopped. The same command goes on from here.")
+        raise
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from pathlib import Path
 from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.files.text import read_text
+from deploy.campaign.samples import file_bytes
 from deploy.campaign.sources import Source
 from deploy.report.provenance import record_provenance
 from deploy.site.site import Site
@@ -71,6 +72,7 @@ class Checkpoint:
         self._paths: dict[str, Sequence[Path]] = {}
         self._last_s: dict[tuple[str, Path], float] = {}
         self._saved = ""
+        self._done_bytes = self._total_bytes = 0
         _, self.stored_s = results.last_period("turbulence") or (0, -math.inf)
         self.after_s = self.stored_s - self._memory_s
 
@@ -79,10 +81,16 @@ class Checkpoint:
         faults = json.loads(self._results.note("faults") or "{}")
         for source in sources:
             self._paths[source.name] = source.paths
+            self._total_bytes += sum(map(file_bytes, source.paths))
             for path in source.paths[: self._done.get(source.name, 0)]:
+                self._done_bytes += file_bytes(path)
                 if str(path) in faults:
                     self._notes.fail(path, faults[str(path)])
         return [replace(s, paths=s.paths[self._done.get(s.name, 0) :]) for s in sources]
+
+    @property
+    def share_done(self) -> float:
+        return self._done_bytes / max(self._total_bytes, 1)
 
     def file_read(self, instrument: str, path: Path, last_s: float) -> None:
         """Note the last time in one of the instrument's files."""
@@ -96,6 +104,7 @@ class Checkpoint:
                     break
                 del self._last_s[name, paths[index]]
                 self._done[name] = index + 1
+                self._done_bytes += file_bytes(paths[index])
         faults = json.dumps({str(path): text for path, text in self._notes.failed.items()})
         if faults != self._saved:
             self._results.set_note("faults", faults)

@@ -97,13 +97,11 @@ class _Run:
     ) -> None:
         self._job, self._workers, self._checkpoint = job, workers, checkpoint
         self._notes, self._show = notes, show
-        self._read_bytes = 0
         self._spans: dict[str, tuple[float, float]] = {}
 
     def fill(self, results: ResultSet, sources: Sequence[Source], evaluator: Evaluator) -> None:
         job, workers, checkpoint = self._job, self._workers, self._checkpoint
         remaining = checkpoint.remaining(sources)
-        total_bytes = sum(file_bytes(path) for source in remaining for path in source.paths)
         series = {source.name: self._samples(source) for source in remaining}
         raw = raw_periods(series, job.site.period_s, checkpoint.after_s, self._notes)
         summaries = workers.map(job.summarise, _batches(raw, _share_of_a_task))
@@ -112,21 +110,17 @@ class _Run:
         for rows in workers.map(job.evaluate, _batches(owed, lambda _: 1 / _PERIODS_PER_TASK)):
             results.add(rows)
             checkpoint.stored(rows[-1].time)
-            self._show(self._read_bytes / max(total_bytes, 1), iso_time(rows[-1].time))
+            self._show(checkpoint.share_done, iso_time(rows[-1].time))
         if checkpoint.stored_s == -math.inf:
             for source in sources:
                 self._say_span(source)
 
     def _samples(self, source: Source) -> Iterator[Block]:
-        finished = partial(self._finished, source.name)
+        finished = partial(self._checkpoint.file_read, source.name)
         for block in samples_of(source, self._workers, self._notes, finished):
             first_s, _ = self._spans.get(source.name, (block.time_s[0], 0))
             self._spans[source.name] = first_s, block.time_s[-1]
             yield block
-
-    def _finished(self, instrument: str, path: Path, last_s: float) -> None:
-        self._read_bytes += file_bytes(path)
-        self._checkpoint.file_read(instrument, path, last_s)
 
     def _say_span(self, source: Source) -> None:
         """Side by side, these show a wrong time zone at a glance."""

@@ -34,6 +34,7 @@ _PARTS = {
 }
 _PART_RANGES = {"year": (1980, 2199), "month": (1, 12), "day": (1, 31), "doy": (1, 366)}
 _PART_RANGES |= {"hour": (0, 24), "minute": (0, 59), "hhmm": (0, 2400), "second": (0, 60)}
+_PART_RANGES |= {"seconds": (0, 2**32), "nanoseconds": (0, 10**9)}
 
 
 class Stamps:
@@ -75,8 +76,8 @@ class Stamps:
             )
         parts = {key: arrays.numbers(column, marks).values for key, column in cells.items()}
         if "nanoseconds" in parts:
-            microseconds = (parts["seconds"] + self._epoch_s) * 1e6 + parts["nanoseconds"] // 1000
-            time_s = microseconds / 1e6
+            seconds, nanoseconds = (_within(parts[key], key) for key in ("seconds", "nanoseconds"))
+            time_s = ((seconds + self._epoch_s) * 1e6 + nanoseconds // 1000) / 1e6
         else:
             time_s = _from_parts(parts)
         error = ValueError("its time is not on the calendar or the clock")
@@ -145,10 +146,13 @@ def _is_whole_time(keys: set[str]) -> bool:
     return "year" in keys and has_day and ("hhmm" in keys or {"hour", "minute"} <= keys)
 
 
+def _within(values: Floats, key: str) -> Floats:
+    low, high = _PART_RANGES[key]
+    return np.where((values >= low) & (values <= high), values, np.nan)
+
+
 def _from_parts(parts: Mapping[str, Floats]) -> Floats:
-    sound = np.logical_and.reduce(
-        [(part >= _PART_RANGES[k][0]) & (part <= _PART_RANGES[k][1]) for k, part in parts.items()]
-    )
+    sound = ~np.isnan([_within(values, key) for key, values in parts.items()]).any(axis=0)
     part = {key: np.where(sound, values, _PART_RANGES[key][0]) for key, values in parts.items()}
     months = (part["year"] - 1970) * 12 + (0 if "doy" in part else part["month"] - 1)
     days = months.astype(np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)

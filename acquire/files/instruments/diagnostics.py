@@ -25,7 +25,7 @@ class Diagnostics:
         absent = ~((words >= 0) & (words <= _EVERY_BIT))
         bits = np.where(absent, 0, words).astype(np.int64)
         if self._mask is None:
-            self._mask = self._recognised(bits[~absent])
+            self._mask = self._recognised(bits[~absent & (bits & _CSAT3_FLAG_BITS == 0)])
         if self._mask == 0:
             return np.zeros(len(words), bool)
         bad: NDArray[np.bool_] = absent | (bits & (self._mask or _EVERY_BIT) != 0)

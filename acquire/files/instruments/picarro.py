@@ -1,7 +1,7 @@
 """Picarro DataLog files, and any other analyser's table of times and concentrations."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from acquire.files.notes import Notes
 from acquire.samples import Block, Floats
 
 _STATUS = ("inst_status",)
+_VALVES = ("MPVPosition", "solenoid_valves")
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class PicarroReader(Reader):
         found = self._columns(file)
         notes.assume(path, summary(found))
         units, last = Units(path, found, notes), np.nan
-        for time_s, batch in self._timed(file, notes, [column.at for column in found.values()]):
+        valves = [at for at, name in enumerate(file.names) if name in _VALVES]
+        wanted = [column.at for column in found.values()]
+        for time_s, batch in self._timed(file, notes, wanted + valves):
             reading = units.conc_ppm("conc", batch, self.gas)
             repeat = (np.diff(reading, prepend=last) == 0).astype(np.float64)
             last = reading[-1] if len(reading) else last
@@ -41,7 +44,12 @@ class PicarroReader(Reader):
             status = batch[found["status"].at] if "status" in found else np.nan * time_s
             is_good = (reading != 0) & _is_measuring(status)  # a file may open with zeros
             conc_ppm = np.where(is_good, self.options.calibrated(reading), np.nan)
-            yield Block(time_s, {"conc_ppm": conc_ppm, "status": status, "repeat": repeat})
+            columns = {"conc_ppm": conc_ppm, "status": status, "repeat": repeat}
+            if "channel" in found:
+                columns["channel"] = found["channel"].values(batch)
+            else:
+                _warn_of_inlets(file, {at: batch[at][is_good] for at in valves}, notes)
+            yield Block(time_s, columns)
 
     def _names(self) -> Names:
         gas = re.escape(self.gas.lower())
@@ -55,12 +63,24 @@ class PicarroReader(Reader):
             settings = replace(settings, columns=columns)
         conc = find(file, settings, "conc", self._names())
         found = {"conc": conc, "status": find(file, settings, "status", _STATUS)}
+        found["channel"] = find(file, settings, "channel", ())
         if conc and "conc" not in settings.columns and conc.stem.endswith("_12ch4_dry"):
             # An isotopic analyser has no column of all methane, and 12CH4 lacks 1.1 % of it.
             found["13CH4"] = find(file, settings, "13CH4", (f"{conc.stem[:2]}_13ch4",))
         present = {key: column for key, column in found.items() if column}
         require(file, present, ["conc"])
         return present
+
+
+def _warn_of_inlets(file: LoggerFile, valves: Mapping[int, Floats], notes: Notes) -> None:
+    for at, positions in valves.items():
+        if len(np.unique(positions[np.isfinite(positions)])) > 1:
+            name = file.names[at]
+            notes.assume(
+                file.path,
+                f"{name} changes, but all was taken as one inlet (if not, set the instrument's "
+                f'columns = {{channel = "{name}"}} and each sensor\'s channel)',
+            )
 
 
 def _is_measuring(status: Floats) -> NDArray[np.bool_]:

@@ -10,15 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from acquire.errors import InputError
+from acquire.files.cells.names import plain_name
 from acquire.files.content import pieces
 from acquire.files.formats.delimited import DelimitedFile
 from acquire.files.formats.logger import Batch, LoggerFile
 from acquire.files.formats.tob import TobFile
+from acquire.files.instruments.columns import OtherKindError
 from acquire.files.notes import Notes
 from acquire.files.settings import FileSettings
 from acquire.files.timing.counted import start_and_rate
 from acquire.files.timing.zone import LocalClock
 from acquire.samples import Block, Floats
+
+_OF_PERIOD_TABLES = {"sensor", "ustar_m_s", "q_g_s"}
+"""Results saved among the logger's files must not be read back as measurements."""
 
 _TAKEN_AS_UTC = "its times state no zone and were taken as UTC (if not, set --timezone or timezone)"
 
@@ -52,7 +57,10 @@ class Reader(ABC):
             return TobFile(path, chain([first], content), notes)
         if first.startswith(b'"TOB2"'):
             raise InputError(f"{path} is TOB2; convert it to TOA5 with Campbell's CardConvert")
-        return DelimitedFile(path, chain([first], content), self.settings, notes, is_known)
+        file = DelimitedFile(path, chain([first], content), self.settings, notes, is_known)
+        if not self.settings.columns and _OF_PERIOD_TABLES & set(map(plain_name, file.names)):
+            raise OtherKindError(f"{path} is a table of periods, not of samples; `infer` reads it")
+        return file
 
     def _timed(
         self,

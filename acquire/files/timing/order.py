@@ -155,7 +155,8 @@ def spread_stamps(blocks: Iterator[Block], path: Path, notes: Notes) -> Iterator
 def _shares_stamps(block: Block) -> bool:
     if np.count_nonzero(np.diff(block.time_s) == 0) <= max(2, 0.3 * len(block)):
         return False
-    return bool(np.mean(np.diff(_without_doubles(block).time_s) == 0) > 0.3)
+    steps = np.diff(_without_doubles(block).time_s)
+    return bool(np.count_nonzero(steps == 0) > 0.3 * len(steps))
 
 
 def _without_doubles(block: Block) -> Block:

@@ -54,6 +54,13 @@ def test_picarro_rows_of_zeros_and_of_warming_up_are_no_readings(tmp_path):
     np.testing.assert_array_equal(block.columns["conc_ppm"], [np.nan, np.nan, 4.5, 4.5, 6.5])
 
 
+def test_a_valve_that_switches_inlets_is_pointed_out_and_can_be_the_channel(tmp_path):
+    path = saved(tmp_path, "EPOCH_TIME CH4 MPVPosition", f"{START_S} 2 1", f"{START_S + 1} 9 2")
+    assert "MPVPosition changes" in " ".join(read_as("picarro", path)[1].assumptions)
+    block, _ = read_as("picarro", path, columns="channel=MPVPosition")
+    assert block.columns["channel"].tolist() == [1, 2]
+
+
 def test_methane_in_ppb_is_converted_if_stated_and_refused_if_not(tmp_path):
     rows = [f"DATA\t{START_S:.0f}\t{n}00000000\t2050.5" for n in range(1, 4)]
     head = "DATAH\tSECONDS\tNANOSECONDS\tCH4"

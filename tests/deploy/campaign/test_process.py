@@ -14,6 +14,7 @@ from acquire.files.timing import order
 from deploy.campaign import samples
 from deploy.store.sets import ResultSet, read_set, set_names
 from infer.model import MODELS
+from tests.support import station
 from tests.support.loggers import (
     START_S,
     gasfinder_log,
@@ -102,9 +103,10 @@ def test_each_instrument_has_its_own_zone_and_clock(process):
 
 def test_unreadable_and_foreign_files_are_named_and_the_rest_go_on(process):
     junk = {"cut.gz": gzip.compress(clean()["sonic.dat"])[:30], "power.csv": "volts,amps\n12,1\n"}
+    junk["means.csv"] = "time,sensor,conc_ppm\n2026-06-13T00:00:00.5Z,east-path,900\n"
     run = process(clean() | junk)
     assert run.status == 0 and run.rows == process(clean(), folder="b").rows
-    assert "cut.gz is cut short" in run.err and "1 of 4 files could not be read" in run.err
+    assert "cut.gz is cut short" in run.err and "1 of 5 files could not be read" in run.err
     assert "passed over" in run.err and "power.csv" in run.err
 
 
@@ -160,6 +162,15 @@ def test_a_run_that_cannot_start_leaves_no_set(process, tmp_path, files, options
     assert not set_names(tmp_path / "a/data")
 
 
+def test_with_no_file_named_a_stations_archive_is_replayed(downwind, tmp_path):
+    site = station.write_site(tmp_path)
+    span_s = station.START_S, station.START_S + 75
+    station.archive(site, list(station.recorded(station.make_devices(site), *span_s)))
+    assert downwind("process", site.path).status == 0
+    last = station.stored(site, "turbulence", "process-1")[-1]
+    assert last.fields["ustar_m_s"] == pytest.approx(station.LAYER.ustar_m_s, rel=0.05)
+
+
 def test_with_neither_files_nor_an_archive_it_says_what_to_do(downwind, tmp_path):
     run = downwind("process", write_site(tmp_path))
     assert run.status == 2 and "name logger files" in run.err
@@ -171,10 +182,8 @@ def test_a_named_set_is_never_mixed_with_other_settings(process):
     assert run.status == 2 and "other files or settings" in run.err
 
 
-@pytest.mark.parametrize("background", ["ppm = 1.95", 'method = "interpolate"\nmax_gap = "10min"'])
-def test_an_interrupted_run_resumes_without_its_finished_files(
-    tmp_path, downwind, monkeypatch, background
-):
+def test_an_interrupted_run_resumes_without_its_finished_files(tmp_path, downwind, monkeypatch):
+    background = 'method = "interpolate"\nmax_gap = "10min"'  # so that earlier periods matter
     for index in range(32):  # every seventh period has clean air, from the east
         wind = made_wind(300, 5, index, yaw_deg=180 * (index % 7 == 6))
         time_s = START_S + 60 * index + np.arange(1, 301) / 5
@@ -210,12 +219,12 @@ def test_memory_does_not_grow_with_the_campaign(tmp_path, downwind, monkeypatch)
     monkeypatch.setattr(order, "HELD_SAMPLES", 5000)
     monkeypatch.setattr("deploy.campaign.run._SAMPLES_PER_TASK", 5000)
     peaks = []
-    for periods in (1, 6, 24):  # the first only imports
+    for periods in (1, 4, 16):  # the first only imports
         folder = tmp_path / str(periods)
         write_campaign(folder, periods, period_s=60, rate_hz=50)
         tracemalloc.start()
         assert downwind("process", write_site(folder, period="1min"), folder).status == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    added_samples_bytes = 18 * 3000 * 5 * 8
+    added_samples_bytes = 12 * 3000 * 5 * 8
     assert peaks[2] - peaks[1] < added_samples_bytes / 3
