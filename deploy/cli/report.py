@@ -46,7 +46,9 @@ def command(
     if find_spec("matplotlib") is None:
         raise InputError('a report needs matplotlib; run: pip install "downwind[report]"')
     from deploy.report.campaign import stored_campaign, table_campaign
-    from deploy.report.page import report_html
+    from deploy.report.pages.periods import campaign_html
+    from deploy.report.pages.surveys import surveys_html
+    from deploy.report.surveys import stops_campaign, stored_surveys
     from deploy.site.load import load_site
 
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
@@ -61,13 +63,14 @@ def command(
         raise InputError(f"--timezone: {error}") from None
     span = _time_s("--from", start, zone, -math.inf), _time_s("--to", end, zone, math.inf)
     place = load_site(site)
+    zone = zone or timezone(timedelta(hours=round((place.longitude or 0) / 15)))
+    surveys = [] if table else stored_surveys(place, set_name, *span)
     if table:
-        campaign = table_campaign(place, table, *span, jobs)
+        page = campaign_html(table_campaign(place, table, *span, jobs), surveys, zone)
+    elif surveys and all(sensor.gps for sensor in place.sensors):
+        page = surveys_html(stops_campaign(place, set_name, surveys), surveys, zone)
     else:
-        campaign = stored_campaign(place, set_name, *span)
-    page = report_html(
-        campaign, zone or timezone(timedelta(hours=round((place.longitude or 0) / 15)))
-    )
+        page = campaign_html(stored_campaign(place, set_name, *span), surveys, zone)
     with replacing(output) as draft:
         draft.write_text(page, encoding="utf-8")
     log.info("wrote %s", output)

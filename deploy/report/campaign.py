@@ -66,6 +66,11 @@ class Record:
     sensors: tuple[Sensor, ...]
     rates: Mapping[str, Rate]
 
+    @property
+    def used(self) -> bool:
+        """Whether it enters a mean. A survey's stop has no rates of its own."""
+        return any(rate.counts for rate in self.rates.values()) or not self.rates
+
 
 @dataclass(frozen=True)
 class Campaign:
@@ -109,7 +114,7 @@ def stored_campaign(site: Site, set_name: str | None, after_s: float, until_s: f
         remarks = [line for note in notes for line in note.splitlines()]
         weather = {(r.time, r.lap): _weather(r.fields, site) for r in results.select("turbulence")}
         for result in results.select("emission"):
-            rates[result.time, result.lap][result.name] = _rate(result.fields)
+            rates[result.time, result.lap][result.name] = read_rate(result.fields)
         for result in results.select("concentration"):
             if result.fields.get("valid") and (place := places.get(result.name)):
                 sensors[result.time, result.lap].append(place)
@@ -147,7 +152,7 @@ def table_campaign(
             period.layer,
             group.entries[0].row.number("wind_speed_m_s"),
             tuple(place for place in places if place),
-            {str(row["source"]): _rate(row) for row in inference.emissions(period)},
+            {str(row["source"]): read_rate(row) for row in inference.emissions(period)},
         )
 
     tasks = [(g, p) for g, p in zip(groups, periods, strict=True) if after_s < _end_s(p) <= until_s]
@@ -173,7 +178,7 @@ def _campaign(
 
 def _without_strays(records: Sequence[Record]) -> Sequence[Record]:
     """Periods from a clock that was not yet set must not stretch the campaign and its total."""
-    good = [r.end_s for r in records if any(rate.counts for rate in r.rates.values())]
+    good = [r.end_s for r in records if r.used]
     if not good:
         return records
     kept = [r for r in records if good[0] - _STRAY_S <= r.end_s <= good[-1] + _STRAY_S]
@@ -201,7 +206,7 @@ def _end_s(period: Period) -> float:
     return period.time.timestamp() if period.time else math.nan
 
 
-def _rate(row: Fields) -> Rate:
+def read_rate(row: Fields) -> Rate:
     kg_d, low, high = (
         value * KG_D_PER_G_S if isinstance(value, int | float) else math.nan
         for value in map(row.get, ("q_g_s", "q_low_g_s", "q_high_g_s"))

@@ -45,6 +45,8 @@ def current_provenance(site: Site) -> Provenance:
     }
     if site.instruments:
         tables["turbulence"] = site.turbulence.model_dump(mode="json")
+    if any(sensor.gps for sensor in site.sensors):
+        tables["survey"] = site.survey.model_dump(mode="json", exclude={"tower_mqtt"})
     for instrument in site.instruments:
         unused = {"name", "port", "baud", "silence_s", "files"}
         tables[f"instrument {instrument.name}"] = instrument.model_dump(mode="json", exclude=unused)

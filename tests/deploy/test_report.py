@@ -1,6 +1,5 @@
 import html
 import re
-import shutil
 import sys
 from datetime import UTC
 from pathlib import Path
@@ -11,12 +10,13 @@ import pytest
 from acquire.errors import InputError
 from deploy.report.campaign import stored_campaign
 from deploy.report.figures import site as site_figures
+from deploy.report.pages.summary import summary
 from deploy.report.provenance import read_provenance, record_provenance
 from deploy.report.rates import SourceRates
-from deploy.report.summary import summary
 from deploy.site.load import load_site
 from deploy.store.result import Result
 from deploy.store.sets import ResultSet
+from tests.support.browser import chromium
 from tests.support.campaigns import SITE, Scenario, store_campaign
 
 ELLERSLIE = Path(__file__).parents[2] / "examples/ellerslie"
@@ -75,19 +75,14 @@ def test_an_unset_clock_does_not_stretch_the_total(tmp_path):
 
 
 def test_a_stored_campaign_in_a_browser(downwind, tmp_path):
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
     secret = '[mqtt]\nurl = "mqtt://127.0.0.1:1883"\nusername = "hunter2"\n'
     record_provenance(write_site(tmp_path, secret), "made")
     site = write_site(tmp_path, secret + "[model]\nseed = 7\n")
     record_provenance(site, "made")
     store_campaign(site.data_dir, Scenario(days=16), {"lagoon": 300})
     assert downwind("report", site.path, "-o", tmp_path / "report.html").status == 0
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         fetched = []
         page.on("request", lambda request: fetched.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())
@@ -164,3 +159,27 @@ def test_the_record_of_settings_grows_only_with_changes_and_survives_a_cut(tmp_p
     path.write_text('{"format": 2}')
     with pytest.raises(InputError, match="newer"):
         read_provenance(site.data_dir, "live")
+
+
+def test_a_vans_survey_beside_the_inventory(downwind, tmp_path):
+    van = SITE.replace("path = [[80, -30], [80, 70]]", 'gps = "gps"').replace("east-path", "inlet")
+    van += '[[instrument]]\nname = "gps"\ndriver = "nmea"\n'
+    (tmp_path / "site.toml").write_text(van + "[inventory]\ncows = 1066\nlagoon_fraction = 0.33")
+    with ResultSet(tmp_path / "data", "made") as stored:
+        for stops, q_g_s in ((1, 99.0), (2, 7.5)):
+            fit = {"survey": "<day 1>", "model": "bls", "n_stops": stops, "valid": True, "r2": 0.9}
+            fit |= {"q_g_s": q_g_s, "q_low_g_s": 5.0, "q_high_g_s": 10.0}
+            time_s = MIDNIGHT_S + 600 * stops
+            stored.add([Result("survey", name, time_s, fit) for name in ("lagoon", "total")])
+    (tmp_path / "data/surveys/made").mkdir(parents=True)
+    (tmp_path / "data/surveys/made/20260601T000000Z.csv").write_text(
+        "survey,time,x_m,y_m,conc_ppm,ustar_m_s,obukhov_m,z0_m,wind_dir_deg,air_temp_c,pressure_hpa\n"
+        "<day 1>,2026-06-01T00:10:00Z,80,10,4,0.3,-20,0.02,270,20,1000\n"
+        "<day 1>,2026-06-01T00:20:00Z,80,30,5,0.3,-20,0.02,260,20,1000\n"
+    )
+    run = downwind("report", tmp_path / "site.toml", "-o", tmp_path / "report.html")
+    assert run.status == 0, run.err
+    text = text_of((tmp_path / "report.html").read_text("utf-8"))
+    assert "Survey: <day 1> 2 stops" in text
+    assert "33 % of their manure 324 648 432 to 864 2.00" in text
+    assert "in all 2 stops" in text

@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter
 from shapely.plotting import patch_from_polygon
 
 from deploy.inference.cache import user_cache_dir
-from deploy.report.campaign import Campaign, Record
+from deploy.report.campaign import Record
 from deploy.report.figures.style import INK, ORANGE, WIDTH_IN
 from deploy.site.site import Site
 from flux.periods import Array
@@ -36,16 +36,15 @@ _MAP_POINTS = 260  # about how wide the map is drawn
 _MOST_STOPS = 500
 
 
-def site_map(campaign: Campaign) -> tuple[Figure, int]:
+def site_map(site: Site, records: Sequence[Record]) -> tuple[Figure, int]:
     """The figure, and how many footprints were averaged for it."""
-    site = campaign.site
     fixed = [sensor.geometry for sensor in site.sensors if sensor.geometry]
-    seen = dict.fromkeys([*fixed, *(s for record in campaign.records for s in record.sensors)])
+    seen = dict.fromkeys([*fixed, *(s for record in records for s in record.sensors)])
     sensors = list(seen)[:_MOST_STOPS]
     east, north = _grid(site, sensors)
     figure = Figure((WIDTH_IN * 0.58, 4.9))
     axes = figure.subplots()
-    footprint, count = _mean_footprint(campaign, east, north)
+    footprint, count = _mean_footprint(site, records, east, north)
     if footprint.any():
         colours = colormaps["Blues"].resampled(9)
         shading = axes.contourf(
@@ -112,19 +111,21 @@ def _grid(site: Site, sensors: Sequence[Sensor]) -> tuple[Array, Array]:
     return centre[0] + reach, centre[1] + reach
 
 
-def _mean_footprint(campaign: Campaign, east: Array, north: Array) -> tuple[Array, int]:
+def _mean_footprint(
+    site: Site, records: Sequence[Record], east: Array, north: Array
+) -> tuple[Array, int]:
     """Of the plain bLS, over an even choice of the periods that are used, and their sensors."""
     pairs = [
         (sensor, record.layer)
-        for record in campaign.records
+        for record in records
         for sensor in record.sensors
-        if record.layer and any(rate.counts for rate in record.rates.values())
+        if record.layer and record.used
     ]
     # Steps of the golden ratio cannot fall in with the daily cycle, or with the order of sensors.
     steps = np.arange(FOOTPRINT_SAMPLES) * 0.618034 % 1
     if len(pairs) > FOOTPRINT_SAMPLES:
         pairs = [pairs[at] for at in np.unique((steps * len(pairs)).astype(int))]
-    model = BackwardModel(campaign.site.model.settings(user_cache_dir()))
+    model = BackwardModel(site.model.settings(user_cache_dir()))
     trajectories = min(_TRAJECTORIES // max(len(pairs), 1), _TRAJECTORIES // 8)
     total, count = np.zeros((_CELLS, _CELLS)), 0
     for sensor, layer in pairs:

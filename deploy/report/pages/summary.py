@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from deploy.report.campaign import Campaign
-from deploy.report.markup import Html, joined, number, percent, table, tag
 from deploy.report.mean import DAY_S, MIN_PERIODS, Mean
+from deploy.report.pages.markup import Html, joined, number, percent, table, tag
 from deploy.report.rates import SourceRates, summed_mean
+from deploy.site.inventory import InventorySection
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.inversion.errors import MODEL_ERROR
 
@@ -40,7 +41,7 @@ def duration(seconds: float) -> str:
     return f"{seconds:g}\u00a0s"
 
 
-def _interval(mean: Mean, scale: float = 1.0) -> str:
+def interval(mean: Mean, scale: float = 1.0) -> str:
     if mean.low is None or mean.high is None:
         return "–"
     like = max(abs(mean.value), mean.high - mean.value) * scale
@@ -54,7 +55,7 @@ def _cards(
         figure = tag("p", tag("strong", value), f" {unit}")
         return tag("div", tag("h3", title), figure, tag("p", detail), class_="card")
 
-    used = sum(any(rate.counts for rate in r.rates.values()) for r in campaign.records)
+    used = sum(record.used for record in campaign.records)
     cards = []
     if whole:
         of = "" if len(sources) == 1 else ", all sources"
@@ -62,7 +63,7 @@ def _cards(
             (f"Mean emission{of}", 1.0, "kg/d"),
             (f"Total in {duration(days * DAY_S)}", days, "kg"),
         ):
-            detail = "no interval" if whole.low is None else f"95 %: {_interval(whole, scale)}"
+            detail = "no interval" if whole.low is None else f"95 %: {interval(whole, scale)}"
             cards.append(card(title, number(whole.value * scale), unit, detail))
     cover = percent(min(1, used * campaign.period_s / DAY_S / days))
     of_all = f"of {len(campaign.records):,}"
@@ -78,8 +79,8 @@ def _row(name: str, mean: Mean | None, sources: Sequence[SourceRates], days: flo
     areas = {source.name: source.area_m2 for source in first.campaign.site.sources}
     g_s = mean.value / KG_D_PER_G_S
     flux = number(g_s / areas[name]) if areas.get(name) else "–"
-    totals = number(mean.value * days), _interval(mean, days)
-    return [name, number(mean.value), _interval(mean), number(g_s), flux, *totals, used]
+    totals = number(mean.value * days), interval(mean, days)
+    return [name, number(mean.value), interval(mean), number(g_s), flux, *totals, used]
 
 
 def _cautions(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[str]:
@@ -130,7 +131,12 @@ def _inventory(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[H
         return
     covered = [source for source in sources if not herd.sources or source.name in herd.sources]
     mean = summed_mean(covered) if len(covered) >= len(set(herd.sources)) else None
-    measured = [number(mean.value), _interval(mean)] if mean else ["–", "–"]
+    yield inventory_table(herd, herd.sources or [source.name for source in covered], mean)
+
+
+def inventory_table(herd: InventorySection, sources: Sequence[str], mean: Mean | None) -> Html:
+    """The herd's estimate beside what was measured from these sources together."""
+    measured = [number(mean.value), interval(mean)] if mean else ["–", "–"]
     rows = [
         [
             f"{herd.cows:,} cows, {percent(share)} of their manure",
@@ -140,10 +146,12 @@ def _inventory(campaign: Campaign, sources: Sequence[SourceRates]) -> Iterator[H
         ]
         for share, kg_d in herd.estimates_kg_d().items()
     ]
-    yield tag(
-        "h3", f"Against the inventory: {', '.join(herd.sources or [s.name for s in covered])}"
-    )
     headings = ("Herd", "Inventory (kg/d)", "Measured (kg/d)", "95 % interval")
-    yield table((*headings, "Measured / inventory"), rows, "numbers")
     note = "The inventory (Thiruvenkatachari 2023, eq. 2.9) is a mean over all seasons."
-    yield tag("p", note, class_="note")
+    return joined(
+        [
+            tag("h3", f"Against the inventory: {', '.join(sources)}"),
+            table((*headings, "Measured / inventory"), rows, "numbers"),
+            tag("p", note, class_="note"),
+        ]
+    )
