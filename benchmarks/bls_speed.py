@@ -1,4 +1,4 @@
-"""The bLS beside its scalar version and bLSmodelR: trajectories per second, and cost at equal error.
+"""The bLS beside its scalar version and bLSmodelR: time per trajectory, and cost at equal error.
 
     python -m benchmarks.bls_speed [--baseline 50000] [--no-peer]
 

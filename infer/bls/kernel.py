@@ -30,6 +30,8 @@ LANES = 64
 STEPS_PER_ROUND = 16
 """Lanes are looked at after this many steps. One that has touched down waits until then."""
 MAX_ROUNDS = 1_000_000
+KEY_STRIDE = 0x9E3779B97F4A7C15
+"""A trajectory's generator starts from the seed plus its number times this."""
 
 TOUCHDOWN = np.dtype([("trajectory", "<i4"), ("x", "<f4"), ("y", "<f4"), ("weight", "<f4")])
 """``x`` is upwind of the sensor. ``y`` is the crosswind position if that was sampled, and else
@@ -355,7 +357,7 @@ def trace(
                 lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf  # parked below its floor
                 lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
             if waiting < stop:
-                key = seed + uint64(waiting) * uint64(0x9E3779B97F4A7C15)
+                key = seed + uint64(waiting) * uint64(KEY_STRIDE)
                 _release(lanes, i, key, state, wind, sample_y)
                 number[i], rung[i], born[i] = waiting, 0, rounds
                 haste[i] = _haste(key)
