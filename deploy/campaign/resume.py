@@ -9,6 +9,8 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.files.text import read_text
@@ -60,6 +62,8 @@ def _note(site: Site, name: str, key: str) -> str | None:
 class Checkpoint:
     """Keeps, beside the results, how many of each instrument's files need not be read again.
 
+    ``memory_s`` is how far back the samples lie that bear on a result; it may be infinite.
+
     Attributes:
         stored_s: the end of the last period that the set held when the run began.
         after_s: the run must cover the periods after this, which bear on those it still owes.
@@ -67,7 +71,7 @@ class Checkpoint:
 
     def __init__(self, results: ResultSet, memory_s: float, period_s: float, notes: Notes) -> None:
         self._results, self._notes = results, notes
-        self._memory_s = math.ceil(memory_s / period_s) * period_s
+        self._memory_s = float(np.ceil(memory_s / period_s)) * period_s
         self._done: dict[str, int] = json.loads(results.note("files_done") or "{}")
         self._paths: dict[str, Sequence[Path]] = {}
         self._last_s: dict[tuple[str, Path], float] = {}

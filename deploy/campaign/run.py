@@ -12,6 +12,7 @@ from typing import TypeVar
 from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.samples import Block
+from deploy.campaign.following import followed
 from deploy.campaign.job import Job
 from deploy.campaign.progress import Show, progress
 from deploy.campaign.resume import Checkpoint, fingerprint, open_set
@@ -19,8 +20,8 @@ from deploy.campaign.samples import file_bytes, raw_periods, samples_of
 from deploy.campaign.sources import Source, campaign_files, find_sources
 from deploy.campaign.workers import IN_PROCESS, Workers, cluster, cores, pool
 from deploy.inference.backgrounds import Backgrounds
+from deploy.pipeline.attachment import Attachment, Context, attachments
 from deploy.pipeline.collector import RawPeriod
-from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.rebuild import rebuild
 from deploy.pipeline.replay import raw_files, raw_folder
 from deploy.site.site import Site
@@ -74,8 +75,10 @@ def process_files(
         used = {path for source in sources for path in source.paths}
         with open_set(site, model, fingerprint(site, model, used), name) as results:
             _say_if_resumed(results)
-            checkpoint = Checkpoint(results, Backgrounds(site).memory_s, site.period_s, notes)
-            _Run(job, workers, checkpoint, notes, show).fill(results, sources, evaluator)
+            attached = attachments(Context(site, results, evaluator.inference))
+            memory_s = math.inf if attached else Backgrounds(site).memory_s
+            checkpoint = Checkpoint(results, memory_s, site.period_s, notes)
+            _Run(job, workers, checkpoint, notes, show).fill(results, sources, attached)
             results.set_note("assumptions", "\n".join(notes.assumptions))
             results.set_note("unread_files", "\n".join(notes.failed.values()))
             _finish(site, results)
@@ -99,13 +102,15 @@ class _Run:
         self._notes, self._show = notes, show
         self._spans: dict[str, tuple[float, float]] = {}
 
-    def fill(self, results: ResultSet, sources: Sequence[Source], evaluator: Evaluator) -> None:
+    def fill(
+        self, results: ResultSet, sources: Sequence[Source], attached: Sequence[Attachment]
+    ) -> None:
         job, workers, checkpoint = self._job, self._workers, self._checkpoint
         remaining = checkpoint.remaining(sources)
         series = {source.name: self._samples(source) for source in remaining}
         raw = raw_periods(series, job.site.period_s, checkpoint.after_s, self._notes)
-        summaries = workers.map(job.summarise, _batches(raw, _share_of_a_task))
-        prepared = ((each, evaluator.prepare(each)) for batch in summaries for each in batch)
+        summaries = workers.map(job.summarise, _batches(followed(raw, attached), _share_of_a_task))
+        prepared = ((each, job.evaluator.prepare(each)) for batch in summaries for each in batch)
         owed = (pair for pair in prepared if pair[0].end_s > checkpoint.stored_s)
         for rows in workers.map(job.evaluate, _batches(owed, lambda _: 1 / _PERIODS_PER_TASK)):
             results.add(rows)
@@ -163,4 +168,6 @@ def _finish(site: Site, results: ResultSet) -> None:
     what = "emission rates" if has_emissions else "periods of turbulence"
     counts = "".join(f"; {flag} {count}" for flag, count in flags.most_common())
     log.info("Valid %s: %d of %d%s", what, valid, total, counts)
+    if "survey" in results.kinds():
+        log.info("The stops were fitted as a survey")
     log.info("See them with: downwind export %s --set %s (or report)", site.path, results.path.stem)

@@ -3,7 +3,7 @@
 import csv
 import gzip
 import io
-import tracemalloc
+import weakref
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 
 from acquire.files.instruments.wind import WindReader
 from acquire.files.timing import order
+from acquire.samples import Block
 from deploy.campaign import samples
 from deploy.store.sets import ResultSet, read_set, set_names
 from infer.model import MODELS
@@ -215,16 +216,69 @@ def test_an_interrupted_run_resumes_without_its_finished_files(tmp_path, downwin
     assert (opened.count("00.dat"), opened.count("31.dat")) == (1, 2)  # once for its start alone
 
 
-def test_memory_does_not_grow_with_the_campaign(tmp_path, downwind, monkeypatch):
-    monkeypatch.setattr(order, "HELD_SAMPLES", 5000)
-    monkeypatch.setattr("deploy.campaign.run._SAMPLES_PER_TASK", 5000)
-    peaks = []
-    for periods in (1, 4, 16):  # the first only imports
-        folder = tmp_path / str(periods)
-        write_campaign(folder, periods, period_s=60, rate_hz=50)
-        tracemalloc.start()
-        assert downwind("process", write_site(folder, period="1min"), folder).status == 0
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    added_samples_bytes = 12 * 3000 * 5 * 8
-    assert peaks[2] - peaks[1] < added_samples_bytes / 3
+def test_only_a_few_periods_of_samples_are_in_memory_at_once(tmp_path, downwind, monkeypatch):
+    monkeypatch.setattr(order, "HELD_SAMPLES", 600)
+    monkeypatch.setattr("deploy.campaign.run._SAMPLES_PER_TASK", 600)
+    write_campaign(tmp_path, 24, period_s=60, rate_hz=10)
+    alive, counts, check = weakref.WeakSet(), [], Block.__post_init__
+
+    def counted(block):
+        check(block)
+        if "w_m_s" in block.columns:
+            alive.add(block)
+            counts.append(sum(map(len, alive)))
+
+    monkeypatch.setattr(Block, "__post_init__", counted)
+    assert downwind("process", write_site(tmp_path, period="1min"), tmp_path).status == 0
+    assert max(counts[len(counts) // 2 :]) <= 12 * 600
+
+
+VAN = """
+[site]
+name = "van"
+latitude = 50.0
+longitude = 10.0
+pressure_hpa = 1000
+
+[[source]]
+name = "pond"
+polygon = [[0, 0], [20, 0], [20, 20], [0, 20]]
+
+[[instrument]]
+name = "sonic"
+driver = "csat3"
+height_m = 2.0
+azimuth_deg = 270
+
+[[instrument]]
+name = "analyser"
+driver = "picarro"
+
+[[instrument]]
+name = "gps"
+driver = "nmea"
+
+[[sensor]]
+name = "inlet"
+instrument = "analyser"
+gps = "gps"
+height_m = 2.0
+"""
+
+
+def test_a_vans_files_become_a_survey_with_its_last_stop_included(tmp_path, downwind):
+    seconds = np.arange(1, 1801)
+    north_m = np.interp(seconds, [590, 610, 1190, 1210], [10, 200, 200, 0])
+    latitude, speed = 50 + north_m / 111_229, np.abs(np.gradient(north_m))
+    ppm = 2 + np.exp(-(((north_m - 10) / 20) ** 2)) + 0.01 * np.sin(seconds)
+    rows = zip(stamps(START_S + seconds), latitude, speed, ppm, strict=True)
+    lines = "".join(f"{time},{lat},10.0012,{m_s},{ch4}\n" for time, lat, m_s, ch4 in rows)
+    (tmp_path / "van.csv").write_text("time,lat,lon,speed,CH4\n" + lines)
+    wind = toa5(START_S + np.arange(1, 9001) / 5, made_wind(9000, 5))
+    (tmp_path / "sonic.dat").write_bytes(wind)
+    (tmp_path / "site.toml").write_text(VAN)
+    run = downwind("process", tmp_path / "site.toml", tmp_path)
+    assert run.status == 0, run.err
+    last = [row for row in stored(tmp_path)["survey"] if row["source"] == "pond"][-1]
+    assert last["n_stops"] == 3 and last["q_g_s"] > 0
+    assert last["background_ppm"] == pytest.approx(2, abs=0.2)
