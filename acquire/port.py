@@ -5,7 +5,8 @@ import select
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
+from io import UnsupportedOperation
 from typing import Literal
 
 import serial
@@ -36,20 +37,19 @@ class Port:
             raise
         except Exception as error:  # ValueError for a bad URL or speed; termios.error
             raise OSError(str(error)) from error
+        self._descriptor: int | None = None
         try:
-            self._descriptor: int | None = self._serial.fileno()
-        except OSError:  # rfc2217:// and Windows
-            self._descriptor = None
-        else:
+            self._descriptor = self._serial.fileno()
             self._serial.write_timeout = 1.0
+        except UnsupportedOperation:  # rfc2217:// and Windows, where pyserial does the waiting
+            self._serial.timeout = WAIT_S
         with suppress(AttributeError, NotImplementedError, ValueError):
             self._serial.set_low_latency_mode(True)
 
     def read(self, wait_s: float) -> bytes:
         """All that has arrived, as soon as there is any; nothing if ``wait_s`` passes first."""
         if self._descriptor is None:
-            time.sleep(min(wait_s, GATHER_S))
-            return bytes(self._serial.read(self._serial.in_waiting))
+            return bytes(self._serial.read(self._serial.in_waiting or int(wait_s > 0)))
         data = b""
         while len(data) < READ_BYTES and select.select([self._descriptor], [], [], wait_s)[0]:
             try:
@@ -89,7 +89,7 @@ class PortReader:
     thread and must not block: a queue's ``put`` suits.
 
     Attributes:
-        state: ``silent`` lasts from a silence until the next byte.
+        state: ``opening`` and ``silent`` last until the next byte.
         error: why the port is ``absent``.
         openings: how often it has been opened.
     """
@@ -109,6 +109,7 @@ class PortReader:
         self.openings = 0
         self._setup, self._clock, self._deliver = setup, clock, deliver
         self._silence_s = silence_s
+        self._last_warning: State | None = None
         self._stopping = threading.Event()
         self._reopening = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"port {name}", daemon=True)
@@ -129,21 +130,19 @@ class PortReader:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                port = Port(self.url, self._setup.baud)
-                try:
+                with closing(Port(self.url, self._setup.baud)) as port:
                     self._read_until_silent(port)
-                finally:
-                    port.close()
-            except OSError as error:
-                if self.state != "absent":
-                    log.warning("%s: %s; trying again every second", self.name, error)
-                self.state, self.error = "absent", error
+            except Exception as error:  # pyserial's back ends raise more kinds than OSError
+                self.error = error if isinstance(error, OSError) else OSError(repr(error))
+                self._note_trouble("absent", f"{self.error}; trying again every second")
                 self._stopping.wait(REOPEN_S)
 
     def _read_until_silent(self, port: Port) -> None:
         setup, speed = self._setup, self._clock.speed
         dialogue = setup.driver.dialogue and setup.driver.dialogue(setup.options, setup.rate_hz)
         self.openings += 1
+        if self.state == "absent":
+            self.state, self.error = "opening", None
         self._deliver(Record(self.name, b"", *self._clock.now()))
         # A fast clock must not take an ordinary hiccup of the computer for a silence.
         silence_s = max(self._silence_s / speed, min(self._silence_s, 2.0))
@@ -156,17 +155,18 @@ class PortReader:
                 self._note_bytes()
                 heard_s = time.monotonic()
             elif time.monotonic() - heard_s > silence_s:
-                self._note_silence()
+                self._note_trouble("silent", f"nothing for {self._silence_s:g} s; reopening it")
                 return
             if dialogue and (answer := dialogue.reply(data, stamp.monotonic_us / MICROSECONDS)):
                 port.write(answer)
 
     def _note_bytes(self) -> None:
-        if self.state in ("silent", "absent"):
+        if self._last_warning:
             log.info("%s is sending again", self.name)
-        self.state, self.error = "open", None
+        self.state, self._last_warning = "open", None
 
-    def _note_silence(self) -> None:
-        if self.state != "silent":
-            log.warning("%s has sent nothing for %g s; reopening it", self.name, self._silence_s)
-        self.state, self.error = "silent", None
+    def _note_trouble(self, state: State, message: str) -> None:
+        """Each spell of trouble is logged once."""
+        if state != self._last_warning:
+            log.warning("%s: %s", self.name, message)
+        self.state = self._last_warning = state

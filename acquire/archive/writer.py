@@ -21,6 +21,7 @@ SYNC_INTERVAL_S = 4.0
 FILE_SPAN_US = 3600 * MICROSECONDS
 FILE_BYTES = 1 << 24
 FRAME_BYTES = 1 << 16
+MAX_RECORD_BYTES = 1 << 20
 BACKLOG_BYTES = 1 << 24
 """How much is held while the disk is full: some ten hours of a usual station."""
 
@@ -63,6 +64,8 @@ class ArchiveWriter:
         return self._position
 
     def append(self, record: Record) -> None:
+        if len(record.data) > MAX_RECORD_BYTES:
+            raise ValueError(f"a record holds at most {MAX_RECORD_BYTES} bytes")
         if self._pending:
             first = self._pending[0]
             if record.boot_id != first.boot_id or record.synced != first.synced:

@@ -30,7 +30,7 @@ class Heard:
 def listen(url: str, setup: Setup, clock: Clock, limit_s: float) -> Heard:
     """Until it is plain what the port brings, or for ``limit_s``. Raises ``OSError``."""
     dialogue = setup.driver.dialogue and setup.driver.dialogue(setup.options, setup.rate_hz)
-    is_set_up = dialogue and setup.rate_hz  # as opposed to polled
+    is_set_up = dialogue and setup.driver.rate_hz  # as opposed to polled
     decoder, data, blocks = Decoder(setup), b"", []
     arrivals: list[tuple[float, int]] = []  # the time, and the samples so far
     with closing(Port(url, setup.baud)) as port:

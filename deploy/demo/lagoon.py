@@ -47,6 +47,7 @@ configure = false  # on a fast clock, a busy computer would look like a silent s
 name = "laser"
 driver = "gasfinder"
 port = $laser
+rate_hz = 1
 
 [[instrument]]
 name = "thermistor"

@@ -74,9 +74,8 @@ class Instrument(Section):
     @property
     def setup(self) -> Setup:
         """What a ``Decoder`` and a ``PortReader`` are built from."""
-        steady_rate_hz = self.kind.rate_hz and (self.rate_hz or self.kind.rate_hz)
         baud = self.baud or self.kind.bauds[0]
-        return Setup(self.kind, self.options, baud, steady_rate_hz, self.delay_s)
+        return Setup(self.kind, self.options, baud, self.rate_hz or self.kind.rate_hz, self.delay_s)
 
     @model_validator(mode="before")
     @classmethod

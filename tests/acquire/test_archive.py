@@ -77,14 +77,23 @@ def test_records_come_back_exactly(tmp_path_factory, records):
 
 
 def test_the_first_version_of_the_format_stays_readable(tmp_path):
-    columns = np.array([[0, 1], [2, 1], [5, 7], [100, 0]], "<i8")
-    planes = b"".join(column.view(np.uint8).reshape(2, 8).T.tobytes() for column in columns)
-    payload = b'["boot",null,2,"sonic","laser"]\n' + planes + b"abc"
+    """Sixteen reads of one instrument go column by column, before the other's one read."""
+    columns = np.array([[0] + [1] * 16, [3] + [2] * 16, [5] + [7] * 16, [100] + [0] * 16], "<i8")
+    planes = b"".join(column.view(np.uint8).reshape(-1, 8).T.tobytes() for column in columns)
+    heading = b'["boot",null,17,"laser","sonic"]\n'
+    payload = heading + planes + b"b" * 16 + b"a" * 16 + b"xyz"
     (tmp_path / "00000001_x.dwr").write_bytes(framed(zlib.compress(payload)))
     assert everything(tmp_path) == [
-        ("sonic", b"ab", 105, 5, "boot", None),
-        ("laser", b"c", 112, 12, "boot", None),
+        ("laser", b"xyz", 105, 5, "boot", None),
+        *(("sonic", b"ab", 105 + 7 * n, 5 + 7 * n, "boot", None) for n in range(1, 17)),
     ]
+
+
+def test_many_reads_of_any_length_come_back_exactly(tmp_path):
+    random = np.random.default_rng(0)
+    records = [record(random.bytes(random.integers(400)), n, name=f"{n % 3}") for n in range(500)]
+    write(tmp_path, records)
+    assert everything(tmp_path) == records
 
 
 def test_a_newer_version_is_refused(tmp_path):

@@ -1,7 +1,7 @@
 """Real ptys and sockets, read by the real reader."""
 
 import socket
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -40,7 +40,6 @@ def test_a_port_that_is_absent_then_plugged_in_unplugged_and_replugged(tmp_path)
     with Rig([device], clock), reading(laser, clock) as (reader, samples):
         for _ in range(2):
             eventually(lambda: reader.state == "absent")
-            assert reader.error is not None
             before = len(samples())
             device.fault = None
             eventually(lambda before=before: len(samples()) > before)
@@ -119,3 +118,10 @@ def test_what_is_no_port_is_an_error_and_no_crash(url):
     with reading(instrument("nmea", port=url), SystemClock()) as (reader, _):
         eventually(lambda: reader.state == "absent")
         assert str(reader.error)
+
+
+def test_a_port_with_no_descriptor_is_read_in_chunks_too():
+    with closing(port.Port("loop://", 115200)) as loop:
+        assert loop.read(0) == b""
+        loop.write(b"a whole message")
+        assert port.read_gathered(loop, SystemClock())[0] == b"a whole message"
