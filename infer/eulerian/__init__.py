@@ -1,0 +1,1 @@
+"""The Eulerian model: gradient diffusion upwards, and a Gaussian across the wind."""

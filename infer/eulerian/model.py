@@ -1,0 +1,75 @@
+"""The Eulerian model behind the model interface."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from flux.surface_layer import SurfaceLayer
+from infer.bls.state import sigma_ratios, state_at
+from infer.eulerian.integral import TOLERANCE, from_point, over_area
+from infer.eulerian.plume import Array, surface_plume
+from infer.geometry import Sensor, Source, to_wind_frame
+from infer.model import Dispersion, ModelSettings
+
+STEP = 0.05
+"""Of the grid, in ln x and ln z. A ``target_error`` below 0.25 % makes it finer."""
+
+
+class EulerianModel:
+    """The Eulerian numerical model of Thiruvenkatachari (2023), section 2.4.
+
+    The stated error is the change in C/Q when the grid's steps are doubled, with that of the sum
+    over the source. C/Q for a pair does not depend on the other pairs.
+
+    Raises:
+        ValueError: the settings ask for deposition.
+    """
+
+    def __init__(self, settings: ModelSettings) -> None:
+        if settings.deposition_m_s:
+            raise ValueError(
+                "the eulerian model cannot keep deposition outside the source, as deposition_m_s "
+                "means; remove that key, or use the bls model"
+            )
+        self._step = min(STEP, math.sqrt(settings.target_error))
+
+    def dispersion(
+        self, sensors: Sequence[Sensor], sources: Sequence[Source], layer: SurfaceLayer
+    ) -> Dispersion:
+        """C/Q for every pair."""
+        for sensor in sensors:
+            state_at(layer, min(z for _, _, z in sensor.vertices))  # refuses what the bLS does
+        (value, moment, unsettled), (coarse, _, _) = (
+            pair_sums(sensors, sources, layer, step) for step in (self._step, 2 * self._step)
+        )
+        error = np.sqrt((value - coarse) ** 2 + unsettled**2 + (TOLERANCE * value) ** 2)
+        fetch_m = np.divide(moment, value, out=np.full_like(value, np.nan), where=value > 0)
+        flags = ("sigmas_ignored",) if sigma_ratios(layer).ignored else ()
+        return Dispersion(value, error, fetch_m, flags)
+
+
+def pair_sums(
+    sensors: Sequence[Sensor], sources: Sequence[Source], layer: SurfaceLayer, step: float
+) -> Array:
+    """The three sums of ``infer.eulerian.integral`` on one grid, in SI units, for every pair."""
+    sigma_v, direction = sigma_ratios(layer).sigma_v, layer.wind_dir_deg
+    places = [np.array(sensor.vertices, dtype=float) for sensor in sensors]
+    for vertices in places:
+        vertices[:, :2] = to_wind_frame(vertices[:, :2], direction)
+        vertices[:, 2] -= layer.displacement_m
+    sums = np.empty((3, len(sensors), len(sources)))
+    for column, source in enumerate(sources):
+        height_m = max(source.height_m - layer.displacement_m, 0.0)
+        plume = surface_plume(layer.z0_m, layer.obukhov_m, height_m, step)
+        if source.is_point:
+            integral, outline = (
+                from_point,
+                to_wind_frame(np.array(source.shape.bounds[:2]), direction),
+            )
+        else:
+            integral = over_area
+            outline = to_wind_frame(source.edges.reshape(-1, 2), direction).reshape(-1, 4)
+        for row, vertices in enumerate(places):
+            sums[:, row, column] = integral(plume, sigma_v, outline, vertices)
+    return sums / layer.ustar_m_s
