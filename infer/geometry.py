@@ -131,4 +131,4 @@ def to_wind_frame(xy: NDArray[np.float64], wind_dir_deg: float) -> NDArray[np.fl
     """Turn (east, north) rows into (upwind, crosswind); the frame stays right-handed."""
     angle = math.radians(wind_dir_deg)
     east, north = math.sin(angle), math.cos(angle)
-    return xy @ np.array([[east, -north], [north, east]])
+    return xy @ np.array([[east, -north], [north, east]], dtype=np.float64)

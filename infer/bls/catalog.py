@@ -2,7 +2,7 @@
 
 import hashlib
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,10 +49,10 @@ def trace(recipe: Recipe, first: int, stop: int) -> NDArray[np.void]:
     """The touchdowns of a recipe's trajectories ``first`` to ``stop - 1``."""
     state = recipe.state
     wind, floors, ceiling, seed = _setting(recipe)
+    plain: Literal[True] | None = None if recipe.floor_share else True
     room = 4 * (stop - first) + 256
     while True:
         found = np.empty(room, kernel.TOUCHDOWN)
-        plain = None if recipe.floor_share else True
         room = kernel.trace(
             state[:], wind, floors, recipe.reach, ceiling, plain, seed, first, stop, found
         )

@@ -99,7 +99,8 @@ class Pair:
 
     def _scale(self) -> NDArray[np.float64]:
         """The C/Q that a unit of each part's sums stands for."""
-        return np.array([part.share * part.unit_s_m for part in self._parts]) / self._used
+        pairs = zip(self._parts, self._used, strict=True)
+        return np.array([part.share * part.unit_s_m / used for part, used in pairs])
 
     def _respond(self, part: Part, touchdowns: NDArray[np.void]) -> NDArray[np.float64]:
         edges = self._edges / (*part.unit_m, *part.unit_m)

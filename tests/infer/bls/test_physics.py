@@ -33,12 +33,12 @@ def assert_agree(first, second):
     assert abs(first[0] - second[0]) < 3.5 * math.hypot(first[1], second[1])
 
 
-@pytest.mark.parametrize("zeta", [-0.2, 0.0, 0.05])
-def test_a_well_mixed_gas_stays_well_mixed(zeta):
+@pytest.mark.parametrize(("zeta", "top"), [(-0.2, 2000), (0.0, 200), (0.05, 40)])
+def test_a_well_mixed_gas_stays_well_mixed(zeta, top):
     """Thomson (1987). A step stands for its own length of time, so particles start with a
     density of 1/dt, and are counted with the weight dt. The column's ends are out of reach."""
     state = State(1e-9, zeta, 3.0, 2.5, 1.25)
-    heights = np.geomspace(0.005, 2000, 4000)
+    heights = np.geomspace(0.005, top, 4000)
     sigma_w, wind = (np.array([f(z) for z in heights]) for f in (state.sigma_w, state.wind))
     step = sigma_w**2 / np.array([state.c0_epsilon(z) for z in heights])
     random = np.random.default_rng(1)
