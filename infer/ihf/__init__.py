@@ -1,0 +1,1 @@
+"""The integrated horizontal flux method for small plots (Wilson and Shum 1992)."""
