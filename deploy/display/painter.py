@@ -136,7 +136,8 @@ class Modeller(_WhileWatched):
             return
         sensors = [sensor.geometry for sensor in fixed_sensors(site) if sensor.geometry]
         turbulence = stored_turbulence(store)
-        self._post_footprint(sensors[:MAX_SENSORS], turbulence and turbulence.layer, False)
+        layer = turbulence.layer if turbulence else None
+        self._post_footprint(sensors[:MAX_SENSORS], layer, follows_van=False)
         if len(sensors) > 1 and (seq := store.last_seq()) != self._compared_seq:
             self._board.post(agreement=period_agreement(self._inference, store))
             self._compared_seq = seq

@@ -1,7 +1,7 @@
 // The chosen source's rate over time, within its interval. Invalid rates are grey, and set no scale.
 
 import { $, colour, fill, html } from "../dom.js";
-import { count, significant } from "../format.js";
+import { significant } from "../format.js";
 import { entry, watch } from "../state.js";
 import { convert, unitOf } from "../units.js";
 import { chart, dots, figure, line } from "./chart.js";
@@ -29,15 +29,15 @@ export function showHistory(site) {
       y: { range: (self, least, most) => span(least, most, self.data[4]) },
     },
   });
-  const empty = $("#history .plot").appendChild(html("p.empty", "No results yet"));
+  const empty = $("#history .plot").appendChild(html("p.empty", "No rates yet"));
   watch(["history", "rates", "unit", "chosen"], ({ history, rates, chosen }) => {
     const name = chosen ?? site.total ?? rates.rows[0]?.source;
     const [rows, unit] = [entry(history, name) ?? [], unitOf(name)];
     const column = (at, isValid) =>
       rows.map((row) => (Boolean(row[4]) === isValid ? convert(row[at], unit) : null));
     $("#history h2").textContent = `History of ${name === site.total ? "the total" : name ?? "the rate"}, ${unit.label}`;
-    empty.hidden = rows.length > 0;
-    fill($("#history .figures"), summary(site, column(1, true), unit));
+    empty.hidden = rows.some((row) => row[1] !== null);
+    fill($("#history .figures"), summary(site, column(1, true)));
     plot.setData([rows.map((row) => row[0]), column(3, true), column(2, true), column(1, true), column(1, false)]);
   });
 }
@@ -59,11 +59,11 @@ function span(least, most, invalid) {
   return [1.08 * Math.min(0, ...values), 1.08 * Math.max(0, ...values) || 1];
 }
 
-function summary(site, rates, unit) {
+function summary(site, rates) {
   const valid = rates.filter((rate) => rate !== null);
   if (!rates.length) return null;
-  if (site.has_survey) return html("p.figure", html("small", "The fit after each stop, with its interval"));
+  if (site.has_survey) return html("p.figure", html("small", "After each stop"));
   if (!valid.length) return html("p.figure", html("small", "No valid period"));
   const mean = valid.reduce((sum, rate) => sum + rate) / valid.length;
-  return figure(significant(mean), `${unit.label}, mean of ${valid.length} valid in ${count(rates.length, "period")}`);
+  return figure(significant(mean), `mean; ${valid.length} of ${rates.length} valid`);
 }

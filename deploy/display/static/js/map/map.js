@@ -14,6 +14,7 @@ const NEAR_M = 1000; // the view holds the track only within this of the sources
 const COMPASS_S = 30;
 
 export function showMap(site) {
+  L.Polyline.mergeOptions({ smoothFactor: 0.3 });
   const map = L.map("map", {
     zoomSnap: 0,
     maxZoom: 23,
@@ -62,9 +63,9 @@ function keepInView(map, site) {
     const bounds = L.latLngBounds(layout.getSouthWest(), layout.getNorthEast());
     for (const point of state.track.map(place)) if (near.contains(point)) bounds.extend(point);
     if (!isFollowing || (!always && fitted.contains(bounds))) return;
-    fitted = bounds.pad(0.03);
+    fitted = bounds.pad(0.02);
     isFitting = true;
-    map.invalidateSize().fitBounds(fitted, { padding: [28, 28], animate: false });
+    map.invalidateSize().fitBounds(fitted, { padding: [24, 24], animate: false });
     isFitting = false;
   }
 

@@ -18,10 +18,10 @@ export function showSurvey(map) {
     }
   });
 
-  const next = pin([0, 0], html("div.next", html("span", "Next")), { zIndexOffset: 1000 });
+  const next = pin([0, 0], html("div.next", html("span", "Next")), { zIndexOffset: 2000 });
   const heading = svg("path");
   const symbol = svg("svg.van", { width: 34, height: 34, viewBox: "-17 -17 34 34" }, svg("circle", { r: 15 }), heading);
-  const marker = pin([0, 0], symbol, { zIndexOffset: 2000 });
+  const marker = pin([0, 0], symbol, { zIndexOffset: 1000 });
   watch(["van", "survey"], ({ van, survey }) => {
     move(map, next, survey.state === "running" && van.advice);
     move(map, marker, van.fix);

@@ -36,7 +36,7 @@ function title(site, lead) {
 }
 
 function when({ site, rates, survey, isOutdated }) {
-  if (survey) return survey.name && survey.name + (survey.state === "ended" ? " (ended)" : "");
+  if (survey) return survey.name && `Survey ${survey.name}${survey.state === "ended" ? " (ended)" : ""}`;
   if (!rates.time_s) return null;
   const time = site.period_s % 60 ? second : minute;
   const span = `${time(rates.time_s - site.period_s)} to ${time(rates.time_s)}`;
@@ -84,7 +84,7 @@ function sourceList(rows, chosen, lead) {
     const choose = () => update({ chosen: row.source === chosen ? null : row.source });
     return html("li", html(row.valid ? "button.source" : "button.source.invalid",
       { "aria-pressed": row.source === chosen, onclick: choose },
-      html("span.name", row.source),
+      html("span.name", row.source, !row.valid && html("small.verdict", " ✕ not valid")),
       html("small", rate.interval),
       html("span.q", rate.text, rate.label !== label && rate.q !== null && html("small", ` ${rate.label}`)),
       rate.q !== null && range(rate, peers, (row.compared ?? []).map(inUnit)),
@@ -93,10 +93,9 @@ function sourceList(rows, chosen, lead) {
   }));
 }
 
-/** A note that the total carries is not repeated, but a reason for being invalid is. */
+/** What has been said of the total is not said again. */
 const ownReasons = (row, lead) =>
-  row.reasons.filter(({ flag, invalidates }) =>
-    invalidates || !lead?.reasons.some((reason) => reason.flag === flag));
+  row.reasons.filter(({ flag }) => !lead?.reasons.some((reason) => reason.flag === flag));
 
 function range({ q, low, high }, peers, others) {
   const ends = peers.flatMap((peer) => [peer.q, peer.low, peer.high]);

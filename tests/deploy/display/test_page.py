@@ -1,0 +1,203 @@
+"""The page in Chromium, against real stations. Each test is one visit, since a browser is dear."""
+
+import math
+import re
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from matplotlib.image import imsave
+from playwright.sync_api import expect
+
+from deploy.flags import describe
+from deploy.site.load import load_site
+from deploy.survey.snapshot import TOTAL
+from tests.support.browser import TABLET, UPRIGHT_TABLET, chromium, opened
+from tests.support.display import STOPS, display_site, record, running, running_survey
+from tests.support.mosquitto import wait_until
+from tests.support.station import FAST_SONIC, LASER, LAYER, PICARRO, START_S, make_devices
+
+TOKEN = "correct horse battery"
+MARKUP = "<img src=x onerror=alert(1)> & <b>co"
+EXTRAS = """
+[[source]]
+name = "constructor"
+point = [-400, 300]
+height_m = 3
+known_g_s = 0.0
+"""
+STALE = re.compile(r"\bstale\b")
+
+
+@pytest.fixture
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def tiles():
+    """A tile server with no tiles, whose ``asked`` holds each z, x and y."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked.append(tuple(map(int, re.findall(r"\d+", self.path))))
+            self.send_error(404)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked = []
+        threading.Thread(target=server.serve_forever, args=(0.05,)).start()
+        yield server
+        server.shutdown()
+
+
+def tile_of(site, zoom):
+    """The Web Mercator tile that holds the site's origin."""
+    x = (site.longitude + 180) / 360
+    y = (1 - math.asinh(math.tan(math.radians(site.latitude))) / math.pi) / 2
+    return zoom, int(x * 2**zoom), int(y * 2**zoom)
+
+
+def number(locator):
+    return float(re.sub(r"[^\d.]", "", locator.inner_text()))
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_fixed_site_shows_its_rate_its_map_and_its_samples(browser, tmp_path):
+    imsave(tmp_path / "farm.png", [[0, 1], [1, 0]])
+    picture = f'image = "farm.png"\nimage_corners = [[0, 0], [200, 100]]\ncredit = "{MARKUP}"'
+    site = display_site(tmp_path, FAST_SONIC, LASER, PICARRO, display=picture, period="5min")
+    record(site, make_devices(site), 305)
+    with running(site, make_devices(site), after_s=306) as farm:
+        result = farm.wait_for_rate(300)
+        requests = []
+        with opened(browser, "about:blank", TABLET) as page:
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(farm.url)
+            rate = page.locator(".hero .q")
+            assert number(rate) == pytest.approx(result.fields["q_kg_d"], rel=0.006)
+            expect(page.locator("#answer .pill")).to_have_text("✓ Valid")
+            page.select_option("#unit", label="µg/m²/s")
+            assert number(rate) == pytest.approx(1e6 * result.fields["q_g_m2_s"], rel=0.006)
+            page.select_option("#unit", label="g/s")
+            limits = page.locator(".hero .interval b").inner_text().split(" to ")
+            wanted = [result.fields["q_low_g_s"], result.fields["q_high_g_s"]]
+            assert list(map(float, limits)) == pytest.approx(wanted, abs=0.006)
+
+            expect(page.locator("#concentration .figure:not(.stale)")).to_have_count(2)
+            expect(page.locator("#wind .figure")).to_contain_text(re.compile(r"from W\w* 2\d\d°"))
+            expect(page.locator("#health tbody tr .good")).to_have_count(3)
+            expect(page.locator("#agreement circle")).to_have_count(2)
+            for title in page.locator("#agreement circle title").all_text_contents():
+                measured, modelled = map(float, re.findall(r"\d\.\d+", title))
+                assert modelled == pytest.approx(measured, rel=0.3)
+
+            lagoon, image, scale = (
+                page.locator(selector).bounding_box()
+                for selector in (".area", ".leaflet-image-layer", ".leaflet-control-scale-line")
+            )
+            per_m = scale["width"] / number(page.locator(".leaflet-control-scale-line"))
+            assert (lagoon["width"], lagoon["height"]) == pytest.approx(
+                (60 * per_m, 40 * per_m), abs=15
+            )
+            assert image["width"] == pytest.approx(200 * per_m, rel=0.02)
+            footprint, beam = (
+                page.locator(selector).first.bounding_box() for selector in (".footprint", ".beam")
+            )
+            assert (
+                footprint["x"] < lagoon["x"]
+                and footprint["x"] + footprint["width"] < beam["x"] + 25 * per_m
+            )
+            expect(page.locator(".leaflet-control-attribution")).to_have_text(MARKUP)
+
+            page.click("#theme")
+            page.reload()
+            expect(page.locator("html")).to_have_attribute("data-theme", "night")
+            expect(page.locator(".hero .unit")).to_have_text("g/s")
+            with page.expect_download() as download:
+                page.get_by_text("Emission rates").click()
+            assert download.value.suggested_filename == "farm-emission.csv"
+            assert fits_the_screen(page)
+        assert all(url.startswith(farm.url) for url in requests)
+
+
+def test_stale_data_looks_stale_and_the_page_reconnects_by_itself(browser, tiles, tmp_path):
+    site, calm = display_site(tmp_path), [replace(LAYER, ustar_m_s=0.1)]
+    record(site, make_devices(site, calm), 65)
+    devices = make_devices(site, calm)
+    with opened(browser, "about:blank") as page:
+        with running(site, devices, after_s=66) as farm:
+            farm.wait_for_rate(60)
+            page.goto(farm.url)
+            expect(page.locator("#answer .pill")).to_have_text("✕ Not valid")
+            expect(page.locator("#answer")).to_contain_text(describe("low_ustar"))
+            expect(page.locator("#concentration")).not_to_have_class(STALE)
+
+            devices["laser"].fault = "unplug"
+            expect(page.locator("#concentration .silence")).to_contain_text("s ago")
+            expect(page.locator("#concentration .plot")).to_have_css("filter", "grayscale(1)")
+            expect(page.locator("#problems")).to_contain_text("laser cannot be opened")
+            expect(page.locator("#wind")).not_to_have_class(STALE)
+            port, now_s = farm.port, farm.station.time_s()
+
+        expect(page.locator("#offline")).to_contain_text("No word from the station")
+        expect(page.locator("#answer")).to_have_css("filter", "grayscale(1)")
+
+        more = f':{port}"\ntiles = "http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"'
+        site.path.write_text(site.path.read_text().replace(':0"', more) + EXTRAS)
+        site = load_site(site.path)
+        with running(site, make_devices(site), after_s=now_s - START_S + 30):
+            expect(page.locator("#offline")).to_be_hidden()
+            expect(page.locator(".label", has_text="constructor, 3 m up")).to_be_visible()
+            expect(page.locator("#concentration")).not_to_have_class(STALE)
+            wait_until(lambda: any(tile == tile_of(site, tile[0]) for tile in tiles.asked))
+
+
+def test_a_survey_is_watched_and_its_three_writes_work(browser, tmp_path):
+    (tmp_path / "token").write_text(TOKEN)
+    with (
+        running_survey(tmp_path, display='token_file = "token"\nunit = "g_s"') as van,
+        opened(browser, van.url, UPRIGHT_TABLET, has_touch=True) as page,
+    ):
+        fit = {row["source"]: row for row in van.survey.snapshot().fits["bls"]}
+        assert number(page.locator(".hero .q")) == pytest.approx(fit[TOTAL]["q_g_s"], abs=0.006)
+        pond = page.locator(".source", has_text="pond")
+        assert number(pond.locator(".q")) == pytest.approx(fit["pond"]["q_g_s"], abs=0.006)
+        pond.tap()
+        expect(page.locator("#history h2")).to_have_text("History of pond, g/s")
+        expect(page.locator(".stop")).to_have_count(len(STOPS))
+        expect(page.locator("#agreement circle")).to_have_count(len(STOPS))
+        expect(page.locator("#timer")).to_contain_text(re.compile(r"Parked \d+:\d\d"))
+        expect(page.locator("#advice")).to_contain_text("Next stop:")
+        expect(page.locator(".footprint").first).to_be_visible()
+        for level in (0, 5):
+            expect(page.locator(f".track.level-{level}")).to_have_attribute("d", re.compile("L"))
+        assert fits_the_screen(page)
+
+        page.locator(".stop", has_text="5").tap()
+        page.locator(".leaflet-popup button").tap()
+        dialog = page.locator("dialog")
+        for token in ("not the token at all", TOKEN):
+            dialog.get_by_label("Token").fill(token)
+            dialog.get_by_role("button", name="Exclude").tap()
+            if token != TOKEN:
+                expect(dialog).to_contain_text("That is not the station's token.")
+        expect(page.locator(".stop.left-out")).to_have_text("5")
+        expect(page.locator("#answer")).to_contain_text("4 stops")
+        page.locator("#stops").get_by_label("Include stop 5").tap()
+        expect(page.locator(".stop.left-out")).to_have_count(0)
+
+        page.tap("#survey-button")
+        dialog.get_by_role("button", name="End survey").tap()
+        expect(page.locator("#timer")).to_contain_text("No survey is running")
+        page.tap("#survey-button")
+        dialog.get_by_label("Name").fill(MARKUP)
+        dialog.get_by_role("button", name="Start").tap()
+        expect(page.locator("#answer .when")).to_have_text(f"Survey {MARKUP}")
+        expect(page.locator("#answer")).to_contain_text("No rate yet")
+        expect(page.locator(".stop")).to_have_count(0)
+        assert van.survey.snapshot().name == MARKUP
