@@ -1,0 +1,1 @@
+"""Reads a solved OpenFOAM case. OpenFOAM itself is not needed."""
