@@ -1,11 +1,14 @@
 """Compiles kernels with numba: once, kept on disk, and free of the interpreter's lock.
 
-numba notices a change only in the file that defines a function, so a kernel keeps its
-constants and the compiled functions that it calls in its own file.
+numba notices a change only in the file that defines a function. Here a change also counts in
+any file from which that one imports a compiled function. A kernel's constants belong in those.
 """
 
 import contextlib
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,9 +16,17 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_DIGESTS: dict[str, frozenset[str]] = {}
+"""For each module with compiled functions, the digests of the files that they are made from."""
+
 
 class _ForgivingCache(FunctionCache):
     """Compiles again when a power cut has damaged the cache, and does without a full disk."""
+
+    borrowed: frozenset[str] = frozenset()
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*cast(Any, super())._index_key(sig, codegen), *sorted(self.borrowed))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -30,10 +41,26 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+def _borrowed(function: Callable[..., Any]) -> frozenset[str]:
+    """The digests of the other files whose compiled functions this one's module can call."""
+    homes = {
+        value.__name__ if inspect.ismodule(value) else value.__module__
+        for value in function.__globals__.values()
+        if inspect.ismodule(value) or hasattr(value, "py_func")
+    }
+    found = frozenset().union(*(_DIGESTS.get(home, ()) for home in homes - {function.__module__}))
+    if function.__module__ not in _DIGESTS:
+        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        _DIGESTS[function.__module__] = found | {own}
+    return found
+
+
 def compiled(function: Function) -> Function:
     """Compile ``function`` on its first call. NaN and infinity keep their meaning."""
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
     dispatcher = cast(Any, numba).njit(**options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in every process
-        dispatcher._cache = _ForgivingCache(function)
+    with contextlib.suppress(RuntimeError, OSError):  # nowhere to keep it: compile every time
+        cache = _ForgivingCache(function)
+        cache.borrowed = _borrowed(function)
+        dispatcher._cache = cache
     return cast(Function, dispatcher)

@@ -7,6 +7,9 @@ increments are uniform with unit variance, which is enough for a weak first-orde
 
 Each trajectory draws from its own generator, seeded by its number, so its touchdowns do not
 depend on which others are computed with it.
+
+``infer.forward.kernel`` steps the same lanes. Forward in time only the sign of the covariance of
+u and the rise differs, so with ``forward`` set, a lane's u - U counts against its travel.
 """
 
 import math
@@ -58,9 +61,10 @@ FLOOR = np.dtype(
 
 # The lanes are rows of one array, so that the compiler can see that they never overlap.
 # V and Y hold v and y if those are sampled, and else cov(v, y) and var(y) over sigma_v².
-# SHIFT and WEYL hold the bits of the random generator.
-LANE_FLOATS = 13 * LANES
-X, Z, U, W, V, Y, WIND, BOTTOM, ROOT_W, ROOT_M, ROOT_L, SHIFT, WEYL = range(0, LANE_FLOATS, LANES)
+# SHIFT and WEYL hold the bits of the random generator. A forward lane also waits above TOP.
+LANE_FLOATS = 14 * LANES
+_ROWS = range(0, LANE_FLOATS, LANES)
+X, Z, U, W, V, Y, WIND, BOTTOM, ROOT_W, ROOT_M, ROOT_L, SHIFT, WEYL, TOP = _ROWS
 
 ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 KICK = float32(math.sqrt(2 * STEP_FRACTION * 12))
@@ -73,6 +77,7 @@ def _advance(
     state: tuple[float, float, float, float, float],
     unstable: Literal[True] | None,
     sample_y: Literal[True] | None,
+    forward: Literal[True] | None = None,
 ) -> None:
     """One round of steps (eqs. 2-4 and 7) for every lane that is above its floor.
 
@@ -88,6 +93,8 @@ def _advance(
         for i in range(LANES):
             z, u, w, wind = lanes[Z + i], lanes[U + i], lanes[W + i], lanes[WIND + i]
             moving = ONE if z >= lanes[BOTTOM + i] else ZERO
+            if forward is not None:
+                moving = moving if z < lanes[TOP + i] else ZERO
             gust = u - wind
             zeta = z * zeta_1
 
@@ -154,9 +161,11 @@ def _advance(
                 v += elapsed
                 lanes[Y + i] += (v + v) * elapsed
             lanes[V + i], lanes[U + i], lanes[W + i] = v, u, w
+            wind += rise * float32(1 / KARMAN) * (phi_m - bend * rise)
+            if forward is not None:
+                u = wind + wind - u
             lanes[X + i] += u * elapsed
-            lanes[Z + i] = z + z * rise
-            lanes[WIND + i] = wind + rise * float32(1 / KARMAN) * (phi_m - bend * rise)
+            lanes[Z + i], lanes[WIND + i] = z + z * rise, wind
 
 
 @compiled
@@ -235,7 +244,13 @@ def _memory(fade: float, drop: float) -> tuple[float, float]:
 
 @compiled
 def _visit(
-    lanes: NDArray[float32], i: int, floor: np.void, gust: float, w: float, sigma_u: float
+    lanes: NDArray[float32],
+    i: int,
+    floor: np.void,
+    gust: float,
+    w: float,
+    sigma_u: float,
+    forward: Literal[True] | None,
 ) -> tuple[float, float, float]:
     """Give a lane the mean effects of a visit below a raised floor (see ``infer.bls.floor``).
 
@@ -255,7 +270,8 @@ def _visit(
     before = gust + w / variance_w
     after = kept * before + math.sqrt((sigma_u**2 - 1 / variance_w) * (1 - kept**2)) * normal
     lanes[U + i] = lanes[WIND + i] + after + w / variance_w
-    lanes[X + i] += weight * floor["flow"] + time * acting * (before + after) / (1 + kept)
+    carried = time * acting * (before + after) / (1 + kept)
+    lanes[X + i] += weight * floor["flow"] + (carried if forward is None else -carried)
     weight -= floor["tie"] * (1 - kept) * before
 
     # Likewise v. ``below`` is the further spread on the way from the floor to the ground.
@@ -279,11 +295,12 @@ def _touch_down(
     rung: int,
     state: tuple[float, float, float, float, float],
     sample_y: Literal[True] | None,
+    forward: Literal[True] | None = None,
 ) -> tuple[float, float, float]:
     """Bounce a lane off its floor; returns the touchdown's x, y and weight."""
     gust, w = _mirror(lanes, i, floors[rung], state[1])
     if sample_y is None and rung > 0:
-        x, y, weight = _visit(lanes, i, floors[rung], gust, w, state[2])
+        x, y, weight = _visit(lanes, i, floors[rung], gust, w, state[2], forward)
     else:
         lanes[U + i], lanes[V + i] = lanes[WIND + i] - gust, -lanes[V + i]
         x, y, weight = float(lanes[X + i]), float(lanes[Y + i]), 2 / w
