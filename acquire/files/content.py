@@ -46,7 +46,13 @@ def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
         raise InputError(f"{path}: there is no such file; check the name") from None
     except EOFError:
         raise InputError(f"{path} is cut short; copy or download it again") from None
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+    except (
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        zlib.error,
+        NotImplementedError,
+        UnicodeError,
+    ) as error:
         raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
     except OSError as error:
         cause = "it is a folder; name a file" if path.is_dir() else error.strerror
@@ -108,7 +114,7 @@ def _member(path: Path, file: BufferedIOBase, suffix: str) -> Iterator[bytes]:
         members = [
             member
             for member in archive.infolist()
-            if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
         ]
         if len(members) > 1 or suffix != _DATA_SUFFIX:
             members = [

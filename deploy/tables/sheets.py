@@ -212,5 +212,5 @@ def _parquet_rows(path: Path, content: bytes) -> NumberedRows:
         file = pq.ParquetFile(io.BytesIO(content))
         _check_cells(path, file.metadata.num_rows * file.metadata.num_columns)
         return _record_rows(path, file.read().to_pylist())
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}); write it again") from None

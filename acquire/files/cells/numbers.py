@@ -32,8 +32,11 @@ def is_missing(text: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> str:
     """The decimal marks that the cells prove to be in use. ``0,25`` is proof; ``1,250`` is not."""
-    proven = set()
-    for text in (_tidy(cell) for cell in cells if "," in cell or "." in cell):
+    proven: set[str] = set()
+    for cell in cells:
+        if not (("," in cell and "," not in proven) or ("." in cell and "." not in proven)):
+            continue
+        text = _tidy(cell)
         if (_PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text)) or _has_both_marks(text):
             proven.add(text[max(text.rfind("."), text.rfind(","))])
     return "".join(mark for mark in ".," if mark in proven)

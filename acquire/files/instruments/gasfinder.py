@@ -10,7 +10,14 @@ import numpy as np
 from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
 from acquire.drivers.lines import checked_fields, number
 from acquire.files.formats.captures import Message, captured_batches, peek_text
-from acquire.files.instruments.columns import Names, find_all, is_among, require, summary
+from acquire.files.instruments.columns import (
+    Names,
+    OtherKindError,
+    find_all,
+    is_among,
+    require,
+    summary,
+)
 from acquire.files.instruments.reader import Clock, Reader
 from acquire.files.instruments.units import Units
 from acquire.files.notes import Notes
@@ -66,6 +73,8 @@ class GasFinderReader(Reader):
         others = re.compile(rb'(?m)^"?\$(?!%s)GF.*' % self.options.sentence.encode())
         content = (others.sub(b"", part) if b"$GF" in part else part for part in chunks)
         file = self._open(path, notes, lambda name: is_among(name, quantities), content)
+        if "INST_STATUS" in file.names and not self.settings.columns:
+            raise OtherKindError(f"{path} is a Picarro's; give it an instrument with that driver")
         unwanted = "ppmm" if "conc" in self.settings.columns else "conc"
         found = find_all(file, self.settings, _without(quantities, unwanted))
         if "ppmm" not in found or not ("distance" in found or self.options.distance_m):

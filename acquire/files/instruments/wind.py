@@ -112,6 +112,8 @@ class WindReader(Reader):
         if not found.keys() & {"u", "v"} and (is_polar or "w" not in self.needs):
             found = find_all(file, settings, _POLAR) | found
         horizontal = _POLAR if found.keys() & _POLAR.keys() else ("u", "v")
+        if not found:  # it is another instrument's, so its temperatures are of no interest
+            require(file, found, (*horizontal, *self.needs))
         found |= find_all(file, settings, _OTHERS)
         if "t" not in found and "w" not in self.needs:
             air = find(file, settings, "t", _AIR_TEMPERATURE)

@@ -83,6 +83,13 @@ def test_an_archive_that_swells_is_refused_before_it_is_unpacked(tmp_path):
         assert given_bytes < 1 << 20
 
 
+def test_a_zip_whose_member_has_lost_its_name(tmp_path):
+    with zipfile.ZipFile(tmp_path / "f", "w") as archive:
+        archive.writestr("name", "a\n")
+    (tmp_path / "f").write_bytes((tmp_path / "f").read_bytes().replace(b"name", b"\0ame"))
+    assert read_text(tmp_path / "f") == "a\n"
+
+
 def test_reading_text_loads_no_table_library():
     code = "import sys, acquire.files.text; assert not {'pandas', 'pyarrow'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

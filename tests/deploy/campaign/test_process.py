@@ -134,6 +134,12 @@ def test_two_instruments_of_a_kind_are_told_apart_by_name_or_pattern_never_by_gu
     assert process({}, folder="c", laser=spare + '\nfiles = "?.log"').rows == whole
 
 
+def test_a_picarros_log_is_not_taken_for_the_lasers(process):
+    log = f"EPOCH_TIME INST_STATUS CH4\n{START_S + 0.5} 963 900\n"
+    run = process(clean() | {"b.dat": log}, laser='[[instrument]]\nname = "p"\ndriver = "picarro"')
+    assert run.rows == process(clean(), folder="b").rows and "p: from 2026" in run.err
+
+
 def test_one_loggers_table_serves_two_instruments(process):
     rows = zip(stamps(TIME_S), *WIND.round(5).tolist(), np.repeat(PPM, 10), strict=True)
     text = "time,u,v,w,Ts,CH4\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
