@@ -83,7 +83,13 @@ def _file_rows(instrument: Instrument, path: Path, settings: FileSettings) -> It
         raise InputError(f"{path} is a file of the raw archive; end its name in {SUFFIX}")
     opening = first[:SAMPLE_BYTES]
     if settings == FileSettings() and not _TABLE_HEADING.match(opening):
-        parser = _parser(instrument)
+        try:
+            parser = _parser(instrument)
+        except InputError:
+            if likely_driver(opening) or not re.search(rb"[A-Za-z]\0?[A-Za-z]", opening):
+                raise  # with no heading, only the options can name its values
+            yield from _logger_rows(instrument, path, settings)
+            return
         for piece in chain([first], content):
             yield from _rows(parser.feed(piece).columns)
         yield from _rows(parser.finish().columns)
@@ -109,8 +115,8 @@ def _logger_rows(instrument: Instrument, path: Path, settings: FileSettings) -> 
             yield from _rows({"time_s": block.time_s, **block.columns})
     except InputError as error:
         raise InputError(
-            f"{path} is not what a {instrument.kind.title} sends (check the baud rate and each "
-            f"--option), nor can it be read as a logger's file: {error}"
+            f"{path} holds nothing that driver {instrument.driver} can read (check the baud rate, "
+            f"each --option, and that no editor has saved it), nor is it a logger's file: {error}"
         ) from None
 
 
@@ -158,7 +164,7 @@ def _report(instrument: Instrument, path: Path, counts: Counts, opening: bytes) 
             mend = f"it looks like the output of driver {other}"
         else:
             mend = "check the baud rate, and each --option"
-        raise InputError(f"{path} holds no samples of a {instrument.kind.title}; {mend}")
+        raise InputError(f"{path} holds no samples for driver {instrument.driver}; {mend}")
     log.log(
         logging.WARNING if counts.bad_frames or counts.lost else logging.INFO,
         "%s: %d samples, %d of them rejected; %d bad frames (%d bytes); %d lost by the counter",

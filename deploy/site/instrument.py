@@ -19,6 +19,7 @@ from acquire.drivers.protocol import Options
 from acquire.drivers.table import DRIVERS, Driver, Role, find_driver
 from acquire.files.cells.times import DateOrder
 from acquire.files.settings import COLUMN_KEYS, NameTime, check_name_format, parse_zone
+from deploy.site.places.projection import Pair
 from deploy.site.section import Name, Section, suggestion
 
 
@@ -29,6 +30,7 @@ class Instrument(Section):
         port: a device or a pyserial URL. A site that only processes files needs none.
         baud, rate_hz: the driver's defaults if left out; ``setup`` has them filled in.
         azimuth_deg: true bearing of an anemometer's north mark, or the way a CSAT3's head points.
+        point, point_lonlat: where an anemometer stands, at a site with obstacles.
         delay_s: how long air takes to reach the instrument, as through an inlet's tube.
         silence_s: how long a port may be silent before it is opened afresh.
         files: globs of this instrument's logger files, relative to the site file. The keys after
@@ -42,6 +44,8 @@ class Instrument(Section):
     rate_hz: Annotated[float, Field(ge=0.01, le=1000)] | None = None
     height_m: PositiveFloat | None = None
     azimuth_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    point: Pair | None = None
+    point_lonlat: Pair | None = None
     delay_s: Annotated[float, Field(ge=0, le=600)] = 0.0
     silence_s: Annotated[float, Field(ge=1)] = 30.0
     files: str | tuple[str, ...] | None = None

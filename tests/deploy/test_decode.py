@@ -61,6 +61,7 @@ def test_options(decode):
         ("csat3", RECORD, ["--instrument", "sonic"], "is for a raw archive"),
         ("gasfinder", RECORD, ["--option", "gain=high"], "--option gain"),
         ("picarro", REPLY, [], "fields=CO2,CH4,H2O"),
+        ("picarro", b"410.0 2.125\r\n", [], "fields=CO2,CH4,H2O"),
     ],
 )
 def test_wrong_input_names_the_mend(decode, driver, data, arguments, message):
@@ -80,3 +81,5 @@ def test_the_raw_archive_gives_times(downwind, tmp_path):
 def test_a_loggers_file_is_read_too(downwind, reference_data):
     found = rows(downwind("decode", "picarro", reference_data / "picarro/G4301.dat"))
     assert (len(found), found[0]["time"]) == (120, "2022-07-15T16:42:31.223Z")
+    found = rows(downwind("decode", "picarro", reference_data / "survey/hamburg_G2301.csv"))
+    assert found[0]["time"].startswith("2018-10-24T09:52")
