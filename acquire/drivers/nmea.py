@@ -1,4 +1,8 @@
-"""GPS receivers that speak NMEA 0183, such as the Garmin 16x: RMC and GGA sentences."""
+"""GPS receivers that speak NMEA 0183, such as the Garmin 16x: RMC and GGA sentences.
+
+The two are parsed here because pynmeagps takes seven times as long, which tells when months of
+archive are replayed.
+"""
 
 import math
 import re
