@@ -64,8 +64,9 @@ def _in_wind_frame(
 
 
 def _blur(centres: Floats, width_m: Floats) -> Floats:
-    """A row of Gaussian weights for each cell, a cell wider than ``width_m``."""
-    weights = np.exp(-0.5 * ((centres[:, None] - centres) / (width_m + np.diff(centres)[0])) ** 2)
+    """A row of Gaussian weights for each cell, half a cell wider than ``width_m``."""
+    sigma_m = width_m + (centres[1] - centres[0]) / 2
+    weights = np.exp(-0.5 * ((centres[:, None] - centres) / sigma_m) ** 2)
     normalised: Floats = weights / weights.sum(axis=1, keepdims=True)
     return normalised
 

@@ -30,8 +30,9 @@ export function showHistory(site) {
     },
   });
   const empty = $("#history .plot").appendChild(html("p.empty", "No rates yet"));
-  watch(["history", "rates", "unit", "chosen"], ({ history, rates, chosen }) => {
-    const name = chosen ?? site.total ?? rates.rows[0]?.source;
+  watch(["history", "unit", "chosen"], ({ history, chosen }) => {
+    const hasRates = (source) => entry(history, source.name)?.some((row) => row[4]);
+    const name = chosen ?? site.total ?? (sought.find(hasRates) ?? sought[0])?.name;
     const [rows, unit] = [entry(history, name) ?? [], unitOf(name)];
     const column = (at, isValid) =>
       rows.map((row) => (Boolean(row[4]) === isValid ? convert(row[at], unit) : null));

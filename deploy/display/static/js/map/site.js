@@ -5,6 +5,8 @@ import { update, watch } from "../state.js";
 import { inUnit } from "../units.js";
 import { pin, place, places } from "./place.js";
 
+const LEAST_LABELLED_PX = 30; // a smaller source has its label above it
+
 export function showSite(map, site) {
   for (const source of site.sources) showSource(map, source);
   for (const obstacle of site.obstacles) showObstacle(map, obstacle);
@@ -15,9 +17,18 @@ function showSource(map, { name, polygons, at, height_m, known_g_s }) {
   const isKnown = known_g_s !== null;
   const style = { pane: "site", className: isKnown ? "area known" : "area" };
   const shape = polygons ? L.polygon(places(polygons), style) : L.circleMarker(place(at), { ...style, radius: 8 });
-  const label = html(polygons ? "div.label" : "div.label.above");
+  const label = html("div.label");
   shape.addTo(map);
-  pin(at, label).addTo(map);
+  const marker = pin(at, label).addTo(map);
+  const top = northmost(polygons?.flat(2) ?? [at]);
+  function placeLabel() {
+    const { width, height } = shape.getElement().getBBox();
+    const isSmall = Math.min(width, height) < LEAST_LABELLED_PX;
+    label.classList.toggle("above", isSmall);
+    marker.setLatLng(place(isSmall ? [at[0], top[1]] : at));
+  }
+  map.on("moveend", placeLabel);
+  placeLabel();
   if (!isKnown) shape.on("click", () => update({ chosen: name }));
   watch(["rates", "unit", "chosen"], ({ rates, chosen }) => {
     const row = isKnown ? { source: name, q_g_s: known_g_s } : rates.rows.find((each) => each.source === name);

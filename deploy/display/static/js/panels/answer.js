@@ -15,7 +15,7 @@ export function showAnswer(site) {
   });
   watch(["rates", "survey", "unit", "chosen", "isOutdated"], (state) => {
     const { rates, chosen, isOutdated } = state;
-    const sources = rates.rows.filter((row) => row.source !== site.total);
+    const sources = site.sources.flatMap(({ name }) => rates.rows.filter((row) => row.source === name));
     const total = rates.rows.find((row) => row.source === site.total);
     const lead = sources.length === 1 ? sources[0] : total;
     $("#answer").classList.toggle("outdated", isOutdated);
@@ -31,7 +31,7 @@ export function showAnswer(site) {
 
 function title(site, lead) {
   const gas = formula(site.gas);
-  if (!lead) return `${gas} emission`;
+  if (!lead) return `${gas} emission, with 95 % intervals`;
   return lead.source === site.total ? `Total ${gas} emission` : `${gas} from ${lead.source}`;
 }
 
@@ -78,13 +78,14 @@ const compared = (row) =>
 function sourceList(rows, chosen, lead) {
   const label = lead && unitOf(lead.source).label;
   const shown = rows.map(inUnit);
-  return html("ul.sources", rows.map((row, index) => {
+  return html(lead ? "ul.sources" : "ul.sources.alone", rows.map((row, index) => {
     const rate = shown[index];
     const peers = shown.filter((other, at) => other.label === rate.label && (rows[at].valid || at === index));
     const choose = () => update({ chosen: row.source === chosen ? null : row.source });
     return html("li", html(row.valid ? "button.source" : "button.source.invalid",
       { "aria-pressed": row.source === chosen, onclick: choose },
-      html("span.name", row.source, !row.valid && html("small.verdict", " ✕ not valid")),
+      html("span.name", row.source, " ",
+        row.valid ? html("small.good", { title: "Valid" }, "✓") : html("small.bad", "✕ not valid")),
       html("small", rate.interval),
       html("span.q", rate.text, rate.label !== label && rate.q !== null && html("small", ` ${rate.label}`)),
       rate.q !== null && range(rate, peers, (row.compared ?? []).map(inUnit)),

@@ -7,7 +7,7 @@ import { watch } from "../state.js";
 const STATES = {
   ok: ["good", "OK"],
   starting: ["", "Starting"],
-  absent: ["bad", "Unplugged"],
+  absent: ["bad", "Cannot be opened"],
   silent: ["bad", "Silent"],
   garbled: ["bad", "Garbled"],
   frozen: ["bad", "Frozen"],
