@@ -2,7 +2,7 @@
 
 Run: python -m benchmarks.survey_advice [SURVEYS]
 
-Both drive the same road round the same dairies. The advice is given in the wind before the stop,
+All drive the same road round the same dairies. The advice is given in the wind before the stop,
 which then changes. Even spacing knows beforehand how many stops it will make.
 """
 
@@ -14,7 +14,7 @@ from infer.survey.advice import choose_place
 from infer.survey.fit import fit_survey
 from tests.support.surveys import FOUR_PONDS, Dairy, road
 
-COUNTS = (8, 12, 16, 20, 30, 40)
+COUNTS = (8, 12, 20, 30)
 PLACES = road(FOUR_PONDS, 170)
 """5 m apart."""
 
@@ -33,6 +33,15 @@ def advised(dairy):
             yield done[1]
 
 
+def downwind_side(dairy, stops):
+    """As a practised operator might: a fifth of the stops in clean air, the rest in the plumes."""
+    in_plume = dairy.view(PLACES).seen.any(axis=1)
+    for side, count in ((~in_plume, stops // 5), (in_plume, stops - stops // 5)):
+        for share in (np.arange(count) + 0.5) / count:
+            dairy.stop(PLACES[side][int(share * side.sum())])
+    return dairy.equations()
+
+
 def judged(fit, dairy):
     """The half-width and the error, as shares of the truth, and whether the limits hold it."""
     total, true_g_s = fit.total, dairy.rates_g_s.sum()
@@ -42,13 +51,14 @@ def judged(fit, dairy):
     return half_width, abs(total.value / true_g_s - 1), total.low <= true_g_s <= total.high
 
 
-def main(count=50):
-    results = {"advice": [], "even": []}
+def main(count=100):
+    results = {"advice": [], "evenly all round": [], "evenly on the downwind side": []}
     for seed in range(count):
         dairy = Dairy(FOUR_PONDS, seed)
         results["advice"].append([judged(fit, dairy) for fit in advised(dairy)])
-        fits = [fit_survey(Dairy(FOUR_PONDS, seed).circle(stops)) for stops in COUNTS]
-        results["even"].append([judged(fit, dairy) for fit in fits])
+        for name, plan in zip(list(results)[1:], (Dairy.circle, downwind_side), strict=True):
+            fits = [fit_survey(plan(Dairy(FOUR_PONDS, seed), stops)) for stops in COUNTS]
+            results[name].append([judged(fit, dairy) for fit in fits])
     for name, found in results.items():
         print(f"{name}: the total's median limits and error, and their coverage")
         for stops, (widths, errors, held) in zip(

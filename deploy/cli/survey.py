@@ -16,7 +16,7 @@ def command(
     site: SiteArgument,
     table: Annotated[
         Path | None,
-        typer.Argument(metavar="[TABLE]", help="A row per stop; else the station's latest survey."),
+        typer.Argument(metavar="TABLE", help="A row per stop; else the station's latest survey."),
     ] = None,
     model: Annotated[
         list[str] | None,

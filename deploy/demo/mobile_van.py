@@ -37,7 +37,8 @@ class Route:
         share = (time_s - self.start_s - legs * self.leg_s) / self.drive_s
         lengths_m = np.diff(stops_m, append=stops_m[-1] + 5 * self.drive_s)
         is_over = legs == len(self.stops_m)
-        return stops_m[legs] + lengths_m[legs] * np.where(is_over, share, np.minimum(share, 1))
+        share = np.where(is_over, share, np.minimum(share, 1))
+        return np.asarray(stops_m[legs] + lengths_m[legs] * share)
 
     def place(self, along_m: Floats) -> Floats:
         """Rows of east and north."""

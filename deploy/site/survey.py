@@ -9,6 +9,8 @@ from deploy.site.section import Duration, KeyProblem, Name, Section, suggestion
 from infer.model import MODELS
 
 MAX_STOP_S = 3600.0
+LEAVING_S = 2.0
+"""Left out at the end of a stop, since an inlet's delay is never known exactly."""
 
 
 class SurveySection(Section):
@@ -59,8 +61,10 @@ class SurveySection(Section):
                 raise KeyProblem(f'it is used only with wind = "{wind}"; add that', key)
         if self.tower_mqtt and self.tower_mqtt.embedded:
             raise KeyProblem("give the broker's address, like mqtt://host:1883", "tower_mqtt")
-        if self.settle >= self.min_stop:
-            problem = f"it leaves nothing of a stop; keep it under min_stop ({self.min_stop:g} s)"
+        if self.settle + LEAVING_S >= self.min_stop:
+            problem = (
+                f"it leaves nothing of a stop; keep it well under min_stop ({self.min_stop:g} s)"
+            )
             raise KeyProblem(problem, "settle")
         if self.max_stop < self.min_stop:
             raise KeyProblem(f"it must be at least min_stop ({self.min_stop:g} s)", "max_stop")

@@ -12,6 +12,7 @@ from deploy.flags import is_valid
 from deploy.inference.conditions import Air, find_air
 from deploy.inference.engine import Inference
 from deploy.inference.period import Period, Reading, Row
+from deploy.inference.wakes import SENSOR_IN_WAKE
 from deploy.survey.snapshot import TOTAL
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.survey.equations import Equations
@@ -83,11 +84,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class _Seen:
-    """``sightings`` is None if the stop cannot be modelled."""
+    """``sightings`` is None if the stop cannot be modelled. A wake bears on a ``disturbed`` one."""
 
     sightings: Sightings | None
     air: Air
     flags: tuple[str, ...]
+    disturbed: bool = False
 
 
 class Fitter:
@@ -117,23 +119,25 @@ class Fitter:
             self._seen[stop.period] = self._see(stop)
 
     def fit(self, stops: Sequence[Stop]) -> Outcome:
+        """Stops in an obstacle's wake are left out, if the others give a valid total."""
         for stop in stops:
             self.look(stop)
         self._seen = {stop.period: self._seen[stop.period] for stop in stops}
         used = [stop for stop in stops if self._is_used(stop)]
+        clear = [stop for stop in used if not self._seen[stop.period].disturbed]
+        if 0 < len(clear) < len(used):
+            outcome = self._fit(stops, clear)
+            if outcome.rows[-1]["valid"]:
+                return outcome
+        return self._fit(stops, used)
+
+    def _fit(self, stops: Sequence[Stop], used: Sequence[Stop]) -> Outcome:
         flags = [flag for flag in _CARRIED if any(flag in self._flags(stop) for stop in used)]
+        flags += [SENSOR_IN_WAKE] if any(self._seen[stop.period].disturbed for stop in used) else []
         flags += ["stop_left_out"] if len(used) < len(stops) else []
-        if used:
-            equations = self._equations(used)
-            site = self.site
-            fit = fit_survey(
-                equations, site.survey.method, site.background.error_ppm, site.model.seed
-            )
-        else:
-            nothing = Estimate(flags=("no_stops",))
-            sought = np.flatnonzero(np.isnan(self.known_g_s)).tolist()
-            fit = SurveyFit(dict.fromkeys(sought, nothing), nothing)
-        fitted_ppm = dict(zip(used, fit.modelled_ppm.tolist(), strict=True))
+        done = self._solve(used) if used else None
+        fit = done[1] if done else self._no_fit("inference_failed" if used else "no_stops")
+        fitted_ppm = dict(zip(used, fit.modelled_ppm.tolist(), strict=False))
         verdicts = tuple(
             Verdict(
                 stop in fitted_ppm,
@@ -142,9 +146,22 @@ class Fitter:
             )
             for stop in stops
         )
-        return Outcome(
-            self._rows(fit, len(used), flags), verdicts, (equations, fit) if used else None
-        )
+        return Outcome(self._rows(fit, len(fitted_ppm), flags), verdicts, done)
+
+    def _solve(self, stops: Sequence[Stop]) -> tuple[Equations, SurveyFit] | None:
+        site, equations = self.site, self._equations(stops)
+        try:
+            fit = fit_survey(
+                equations, site.survey.method, site.background.error_ppm, site.model.seed
+            )
+        except Exception:  # or else one stop would end a live survey, at every restart
+            log.exception("The stops could not be fitted")
+            return None
+        return equations, fit
+
+    def _no_fit(self, flag: str) -> SurveyFit:
+        nothing, sought = Estimate(flags=(flag,)), np.flatnonzero(np.isnan(self.known_g_s))
+        return SurveyFit(dict.fromkeys(sought.tolist(), nothing), nothing)
 
     def _see(self, stop: Stop) -> _Seen:
         period, sensor = stop.period, self.inference.geometry(stop.reading)
@@ -164,7 +181,9 @@ class Fitter:
             return _Seen(None, air, ("inference_failed",))
         edge = ("plume_edge",) if (sightings.at_edge & sightings.seen).any() else ()
         is_modelled = np.isfinite(sightings.ppm_per_g_s).all()
-        return _Seen(sightings if is_modelled else None, air, sightings.flags[0] + edge + air.flags)
+        flags = sightings.flags[0] + edge + self.inference.wake_flags(period, stop.reading)
+        disturbed = self.inference.is_disturbed(period, stop.reading)
+        return _Seen(sightings if is_modelled else None, air, flags + air.flags, disturbed)
 
     def _is_used(self, stop: Stop) -> bool:
         return stop.valid and self._seen[stop.period].sightings is not None
@@ -212,7 +231,7 @@ class Fitter:
                 "confused_with": None
                 if estimate.confused_with is None
                 else names[estimate.confused_with],
-                "valid": estimate.value is not None and is_valid(estimate.flags),
+                "valid": estimate.value is not None and is_valid([*estimate.flags, *flags]),
                 "flags": ";".join([*estimate.flags, *flags]),
             }
             for name, area_m2, estimate in parts

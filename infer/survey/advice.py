@@ -89,6 +89,6 @@ def _guessed_rates(
     estimates = fit.sources.items() if fit else ()
     found = {index: each.value for index, each in estimates if each.value is not None}
     if (found_g_s := sum(found.values())) > 0:
-        return sizes * found_g_s / sizes[list(found)].sum()
+        return np.asarray(sizes * found_g_s / sizes[list(found)].sum())
     highest = (candidates.ppm_per_g_s * candidates.seen @ (sizes * unknown)).max(initial=0.0)
     return sizes * _GUESSED_PPM / highest if highest else None

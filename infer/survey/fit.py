@@ -1,5 +1,6 @@
 """A survey's result: each source, their total and the background, with limits and flags."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -77,10 +78,11 @@ def fit_survey(
         equations.known_g_s,
     )
     solution, random = solve(equations, method), np.random.default_rng(seed)
+    replicates: Matrix | None = None
     if method == "weighted":
         replicates = weighted_replicates(equations, solution, background_se_ppm, random)
-    else:
-        replicates = thesis_replicates(equations, solution, random) if solution.freedom else None
+    elif solution.freedom:
+        replicates = thesis_replicates(equations, solution, random)
     modelled_ppm = equations.conc_ppm - solution.residuals_ppm
     agreed = agreement(modelled_ppm, equations.conc_ppm) if solution.freedom else Agreement()
     faults = {
@@ -89,8 +91,9 @@ def fit_survey(
         "background_differs": _contradicts_background(equations, solution, background_se_ppm),
     }
     reader = _Reader(equations, solution, replicates, _raised(faults))
+    unknown = np.flatnonzero(np.isnan(equations.known_g_s)).tolist()
     return SurveyFit(
-        sources={int(i): reader.source(i) for i in np.flatnonzero(np.isnan(equations.known_g_s))},
+        sources={index: reader.source(index) for index in unknown},
         total=reader.total(),
         background=reader.background(),
         agreement=agreed,
@@ -194,5 +197,5 @@ def _contradicts_background(
     return bool(abs(free.unknowns[-1] - level) > _BACKGROUND_DEVIATE * error)
 
 
-def _raised(faults: dict[str, object]) -> tuple[str, ...]:
+def _raised(faults: Mapping[str, object]) -> tuple[str, ...]:
     return tuple(flag for flag, found in faults.items() if found)

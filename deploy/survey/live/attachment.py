@@ -17,7 +17,7 @@ from deploy.station.workers.worker import Worker
 from deploy.survey.commands import Command, Letterbox, checked_name
 from deploy.survey.live import tower
 from deploy.survey.live.adviser import Adviser
-from deploy.survey.live.bookkeeper import Bookkeeper
+from deploy.survey.live.bookkeeper import Account, Bookkeeper
 from deploy.survey.live.ledger import Checkpoint
 from deploy.survey.live.outlook import Outlook
 from deploy.survey.live.surveyor import NOTE, Surveyor
@@ -157,13 +157,14 @@ class LiveSurvey(Attachment, Survey):
             revision=present.revision + revision,
         )
         if account.ledger.started_s != present.started_s:
-            return present
+            account = Account()
+        unfitted = len(ledger.stops) - len(account.stops) if ledger.name == present.name else 0
         return replace(
             present,
             stops=account.stops,
             fits=account.fits,
             advice=self._fitting.advice if present.state == "running" else None,
-            pending=present.pending + max(0, len(ledger.stops) - len(account.stops)),
+            pending=present.pending + max(0, unfitted),
         )
 
     def begin(self, name: str = "") -> None:

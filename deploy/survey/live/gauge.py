@@ -12,11 +12,13 @@ from acquire.samples import Block
 from deploy.flags import is_valid
 from deploy.inference.conditions import find_air
 from deploy.inference.period import Period, Reading
+from deploy.inference.wakes import sonic_in_wake
 from deploy.pipeline.collector import RawPeriod
 from deploy.pipeline.means import FULL_COVERAGE, LEAST_COVERAGE, sensor_mean, usable
 from deploy.pipeline.summary import Summariser
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.site import Site
+from deploy.site.survey import LEAVING_S
 from deploy.survey.live.halts import Halt
 from deploy.survey.live.tower import Tower
 from flux import periods
@@ -27,8 +29,11 @@ _SPARE_S = 60.0
 
 
 class Gauge:
+    """``first_s`` is the first sample's time, since the start or since the clock stepped."""
+
     def __init__(self, site: Site, sensor: SiteSensor) -> None:
         self.tower = Tower() if site.survey.wind == "tower" else None
+        self.first_s = np.inf
         self._sensor = sensor
         roles = ("air",) if self.tower else ("air", "wind")
         weather = tuple(each for each in site.instruments if each.role in roles)
@@ -40,13 +45,15 @@ class Gauge:
     def add(self, samples: Mapping[str, Block], needed_from_s: float) -> None:
         for name in samples.keys() & self._names:
             blocks = self._blocks[name]
-            first_s = blocks[0].time_s[0] if blocks and len(blocks[0]) else -np.inf
-            if len(blocks) > _MAX_BLOCKS or first_s < needed_from_s - _SPARE_S:
+            oldest_s = blocks[0].time_s[0] if blocks and len(blocks[0]) else -np.inf
+            if len(blocks) > _MAX_BLOCKS or oldest_s < needed_from_s - _SPARE_S:
                 blocks[:] = [self._between(name, needed_from_s, np.inf)]
             blocks.append(samples[name])
+            self.first_s = float(samples[name].time_s.min(initial=self.first_s))
 
     def clear(self) -> None:
         self._blocks.clear()
+        self.first_s = np.inf
 
     def analyser(self, start_s: float) -> Block:
         """The inlet's samples since then."""
@@ -57,17 +64,18 @@ class Gauge:
 
     def measure(self, halt: Halt, start_s: float) -> Period:
         """The halt from ``start_s`` on. Wind is not asked of a time when the station was down."""
-        present = max(1 - halt.missing_s / (halt.until_s - start_s), LEAST_COVERAGE)
-        turbulence = self.turbulence(start_s, halt.until_s, halt, present)
+        end_s = halt.until_s - LEAVING_S
+        present = max(1 - halt.missing_s / (end_s - start_s), LEAST_COVERAGE)
+        turbulence = self.turbulence(start_s, end_s, halt, present)
         turbulence = turbulence.flagged(position_gaps=present < FULL_COVERAGE)
-        mean = sensor_mean(self._sensor, self._raw(start_s, halt.until_s))
+        mean = sensor_mean(self._sensor, self._raw(start_s, end_s))
         conc_ppm = mean.conc_ppm
         if conc_ppm is not None and isinstance(self._options, AnalyserOptions):
             air = find_air(self._site, turbulence.air_temp_c, turbulence.pressure_hpa)
             conc_ppm *= self._options.air_factor(air.temp_c, air.pressure_hpa)
         place = halt.x_m, halt.y_m
         return Period(
-            time=datetime.fromtimestamp(halt.until_s, UTC),
+            time=datetime.fromtimestamp(end_s, UTC),
             layer=turbulence.layer,
             readings=(
                 Reading(
@@ -95,6 +103,7 @@ class Gauge:
         turbulence = summary.turbulence
         if self.tower:
             turbulence = self.tower.turbulence(site, turbulence, start_s, self._thermistor(raw))
+            turbulence = turbulence.flagged(sonic_in_wake=sonic_in_wake(site, turbulence.layer))
         elif site.survey.wind == "mast":
             turbulence = _turned(turbulence, site.survey.heading_deg, halt)
         carried = (flag for flag in summary.flags if flag != "anemometer_on_van")

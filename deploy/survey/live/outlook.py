@@ -8,6 +8,7 @@ import numpy as np
 from deploy.flags import describe, is_valid
 from deploy.site.site import Site
 from deploy.survey.live.surveyor import RECENT_S, Surveyor
+from deploy.survey.live.tower import PATIENCE_S as TOWER_PATIENCE_S
 from deploy.survey.snapshot import Parked, Snapshot, Van
 from flux.result import Turbulence
 
@@ -33,7 +34,7 @@ class Outlook:
         """Without the stops, the fits and the advice."""
         surveyor, ledger = self._surveyor, self._surveyor.expected
         self._first_s = min(self._first_s, now_s)
-        if abs(now_s - self._wind_s) >= WIND_EVERY_S:
+        if self.wind is None or abs(now_s - self._wind_s) >= WIND_EVERY_S:
             self.wind, self._wind_s = self._wind(now_s) or self.wind, now_s
         wind = self.wind
         return Snapshot(
@@ -55,18 +56,15 @@ class Outlook:
         )
 
     def _wind(self, now_s: float) -> Turbulence | None:
-        halt, start_s, end_s = (
-            self._surveyor.finder.open,
-            max(now_s - RECENT_S, self._first_s),
-            now_s,
-        )
+        gauge, halt = self._surveyor.gauge, self._surveyor.finder.open
+        start_s, end_s = max(now_s - RECENT_S, gauge.first_s), now_s
         if self._settings.wind == "mast":
             if halt is None:
                 return None
             start_s, end_s = max(start_s, halt.since_s + self._settings.settle), halt.until_s
-        if end_s - start_s < LEAST_WIND_S * (3 if self._settings.wind == "tower" else 1):
+        if end_s - start_s < (TOWER_PATIENCE_S if gauge.tower else LEAST_WIND_S):
             return None
-        return self._surveyor.gauge.turbulence(start_s, end_s, halt, present=0.5)
+        return gauge.turbulence(start_s, end_s, halt, present=0.5)
 
     def _van(self) -> Van | None:
         fix, course = self._surveyor.fix, self._surveyor.finder.course

@@ -1,5 +1,6 @@
 """Follows the samples and the operator's commands, and keeps the ledger. It does no I/O."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from deploy.pipeline.summary import anemometers
 from deploy.pipeline.ticks import Tick
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.site import Site
+from deploy.site.survey import LEAVING_S
 from deploy.survey.commands import Command
 from deploy.survey.live import tower
 from deploy.survey.live.gauge import Gauge
@@ -28,6 +30,8 @@ LATENCY_S = 3.0
 """Every sample has arrived this long after it was measured, its instrument's delay aside."""
 RECENT_S = 600.0
 """The samples of this long are kept for the present wind."""
+
+log = logging.getLogger(__name__)
 
 
 class _Order(NamedTuple):
@@ -47,11 +51,11 @@ class Surveyor:
         ledger: without what is still in the queue.
 
     Raises:
-        InputError: the site's instruments do not fit its ``[survey]``.
+        InputError: the site has more than one moving inlet.
     """
 
     def __init__(self, site: Site, start: Checkpoint) -> None:
-        self.sensor = moving_inlet(site)
+        self.sensor = _moving_inlet(site)
         self.gauge, self.finder = Gauge(site, self.sensor), HaltFinder(site.survey, start.course)
         self.track, self.ledger = Track(start.track), start.ledger
         self.fix: Fix | None = None
@@ -89,7 +93,8 @@ class Surveyor:
 
     def feed(self, update: Update) -> list[Checkpoint]:
         """A checkpoint for each change of the ledger."""
-        changes, tick = [], update.tick
+        changes: list[Checkpoint] = []
+        tick = update.tick
         if self._tick and tick.is_step_from(self._tick):
             changes += self._cross_step(self._tick.time_s)
         self._tick, self._lap = tick, tick.lap
@@ -163,7 +168,7 @@ class Surveyor:
         if isinstance(item, _Order):
             return True
         waited_s = self._now_s - item.until_s
-        if self.gauge.tower and not self.gauge.tower.has_reached(item.until_s):
+        if self.gauge.tower and not self.gauge.tower.has_reached(item.until_s - LEAVING_S):
             return waited_s >= max(tower.PATIENCE_S, self._lag_s)
         return waited_s >= self._lag_s
 
@@ -195,27 +200,10 @@ def _obeyed(ledger: Ledger, order: _Order) -> Ledger:
     return ledger.begun(order.place[1]) if ledger.state == "waiting" else ledger
 
 
-def moving_inlet(site: Site) -> SiteSensor:
-    """The one sensor that a survey follows. Raises ``InputError`` if the site cannot have one."""
-    sensors, wind = (
-        [each for each in site.sensors if each.gps and each.instrument],
-        site.survey.wind,
-    )
-    faults = {
-        "a survey follows one inlet; leave gps in only one [[sensor]]": len(sensors) != 1,
-        'a survey needs wind; add an anemometer, or wind = "tower" to [survey]': (
-            wind != "tower" and not anemometers(site)
-        ),
-        '[survey] wind = "tower" needs a broker; add [mqtt], or tower_mqtt': (
-            wind == "tower" and not (site.mqtt or site.survey.tower_mqtt)
-        ),
-        "[survey] tower names this site itself; give the name of the tower's": (
-            site.survey.tower == site.name
-        ),
-        'a van tilts differently at each stop; write rotation = "double" in [turbulence]': (
-            wind == "mast" and site.turbulence.rotation != "double"
-        ),
-    }
-    if problem := next((problem for problem, found in faults.items() if found), None):
-        raise InputError(f"{site.path}: {problem}")
+def _moving_inlet(site: Site) -> SiteSensor:
+    sensors = [each for each in site.sensors if each.gps and each.instrument]
+    if len(sensors) != 1:
+        raise InputError(f"{site.path}: a survey follows one inlet; leave gps in one [[sensor]]")
+    if site.survey.wind != "tower" and not anemometers(site):
+        log.warning("%s has no anemometer or tower, so its stops give no Q", site.path)
     return sensors[0]
