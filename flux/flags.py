@@ -19,6 +19,7 @@ FLAGS = {
     "wind_through_mount": Flag("The wind reached the anemometer through its own mount.", True),
     "slow_sampling": Flag("The samples are too far apart to hold the turbulence.", True),
     "not_upright": Flag("The mean wind is over 30 degrees off level; check mast and axes.", True),
+    "sonic_in_wake": Flag("The anemometer is in the wake of a fence or a building.", True),
     "night": Flag("The sun is down or low, and the sigma-T method needs unstable air.", True),
     "maybe_stable": Flag("The air may be stable, and the sigma-T method needs it unstable.", True),
     "too_few_levels": Flag("Too few cups were turning to fit a wind profile.", True),

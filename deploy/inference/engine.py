@@ -9,11 +9,13 @@ from pathlib import Path
 from acquire.errors import InputError
 from deploy.inference.conditions import Air, extra_error, find_air
 from deploy.inference.period import Period, Reading, Row
+from deploy.inference.wakes import SENSOR_IN_WAKE, sensor_in_wake
 from deploy.site.section import suggestion
 from deploy.site.site import Site
 from flux.periods import iso_time
 from infer.flags import is_valid
 from infer.geometry import Sensor, Source
+from infer.inversion.background import is_clean
 from infer.inversion.emission import Emission
 from infer.inversion.invert import Observation, invert
 from infer.inversion.response import Response, respond, unit_size
@@ -63,31 +65,44 @@ class Inference:
         self.jobs = jobs or os.cpu_count() or 1
         self.sought = tuple(each for each in site.sources if each.name not in site.known_g_s)
         self._sensors = {sensor.name: sensor for sensor in site.sensors}
+        self._models_wakes = name == "bls3d"
 
     def emissions(self, period: Period) -> list[Row]:
-        """A row for each sought source, from all of the period's sensors together."""
+        """A row for each sought source, from all of the period's sensors together.
+
+        Those in an obstacle's wake are left out, if the others give valid results without them.
+        """
         usable = [reading for reading in period.readings if self._is_usable(period, reading)]
         used = [reading for reading in usable if reading.valid] or usable
         if not used:
             return self._rows(period, period.readings, self._blank(period, period.readings))
-        left_out = ("sensor_left_out",) if len(used) < len(period.readings) else ()
-        emissions = [replace(e, flags=e.flags + left_out) for e in self._invert(period, used)]
-        return self._rows(period, used, emissions)
+        clear = [reading for reading in used if not self.is_disturbed(period, reading)]
+        if 0 < len(clear) < len(used):
+            rows = self._together(period, clear)
+            if all(row["valid"] for row in rows):
+                return rows
+        return self._together(period, used, (SENSOR_IN_WAKE,) if len(clear) < len(used) else ())
 
     def emissions_per_sensor(self, period: Period) -> list[list[Row]]:
         """For each reading, a row for each sought source from that sensor alone."""
         usable = [reading for reading in period.readings if self._is_usable(period, reading)]
-        valid = [reading for reading in usable if reading.valid]
+        sound = [each for each in usable if each.valid and not self.is_disturbed(period, each)]
         found: dict[Reading, list[Emission]] = {}
         for reading in usable:
             if reading not in found:
-                helpers = valid if self._needs_others(reading) else []
+                helpers = sound if self._needs_others(reading) else []
                 group = list(dict.fromkeys([reading, *helpers]))
                 emissions = iter(self._invert(period, group, per_sensor=True))
                 results = {member: [next(emissions) for _ in self.sought] for member in group}
-                found |= results if reading.valid else {reading: results[reading]}
+                found |= results if reading in sound else {reading: results[reading]}
         return [
-            self._rows(period, [each], found.get(each) or self._blank(period, [each]), each.sensor)
+            self._rows(
+                period,
+                [each],
+                found.get(each) or self._blank(period, [each]),
+                each.sensor,
+                self.wake_flags(period, each),
+            )
             for each in period.readings
         ]
 
@@ -101,6 +116,26 @@ class Inference:
         if sensor is None or reading.position_m is None:
             return sensor.geometry if sensor else None
         return Sensor.point(sensor.name, reading.position_m, sensor.height_m)
+
+    def wake_flags(self, period: Period, reading: Reading) -> tuple[str, ...]:
+        """``sensor_in_wake``, if it is, and the model takes the wind to be undisturbed."""
+        sensor, layer = self.geometry(reading), period.layer
+        if self._models_wakes or not (sensor and layer):
+            return ()
+        return (SENSOR_IN_WAKE,) if sensor_in_wake(self.site, sensor, layer) else ()
+
+    def is_disturbed(self, period: Period, reading: Reading) -> bool:
+        """Whether a wake bears on the reading. Where no plume comes, it reads the same anyhow."""
+        sensor, layer = self.geometry(reading), period.layer
+        if not (sensor and layer and self.wake_flags(period, reading)):
+            return False
+        return not is_clean(sensor, self.site.sources, layer)
+
+    def _together(
+        self, period: Period, readings: Sequence[Reading], flags: tuple[str, ...] = ()
+    ) -> list[Row]:
+        flags += ("sensor_left_out",) if len(readings) < len(period.readings) else ()
+        return self._rows(period, readings, self._invert(period, readings), flags=flags)
 
     def _needs_others(self, reading: Reading) -> bool:
         return reading.background_ppm is None and self.site.background.method in ("upwind", "fit")
@@ -159,9 +194,10 @@ class Inference:
         readings: Sequence[Reading],
         emissions: Iterable[Emission],
         sensor: str | None = None,
+        flags: tuple[str, ...] = (),
     ) -> list[Row]:
         return [
-            _row(period, readings, sensor, emission.source, emission.flags)
+            _row(period, readings, sensor, emission.source, emission.flags + flags)
             | {name: getattr(emission, name) for name in EMISSION_NUMBERS}
             for emission in emissions
         ]
@@ -172,8 +208,11 @@ class Inference:
             flags = ("missing_wind" if period.layer is None else "missing_position",)
             return [_row(period, [reading], reading.sensor, source, flags) for source in sources]
         response = respond(self.model, [sensor], sources, period.layer)
+        wake = self.wake_flags(period, reading)
         return [
-            _row(period, [reading], reading.sensor, source, response.flags_of_pair(0, column))
+            _row(
+                period, [reading], reading.sensor, source, response.flags_of_pair(0, column) + wake
+            )
             | _c_over_q(response, column, source)
             for column, source in enumerate(sources)
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from acquire.errors import InputError
 from acquire.samples import Block, Floats
+from deploy.inference.wakes import sonic_in_wake
 from deploy.pipeline.collector import RawPeriod
 from deploy.pipeline.means import FULL_COVERAGE, Mean, coverage, sensor_mean, usable
 from deploy.site.instrument import Instrument
@@ -164,6 +165,8 @@ class Summariser:
                 air_temp_c=_mean(temperature),
                 pressure_hpa=pressure_hpa,
             )
+            is_sheltered = sonic_in_wake(self._site, turbulence.layer, name)
+            turbulence = turbulence.flagged(sonic_in_wake=is_sheltered)
             if turbulence.valid:
                 return name, turbulence
             found.append((name, turbulence))

@@ -9,6 +9,7 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
+import shapely
 from pydantic import BaseModel, ValidationError
 
 from acquire.errors import InputError
@@ -60,6 +61,15 @@ def current_provenance(site: Site) -> Provenance:
             "height_m": round(sensor.height_m, 3),
             **{key: getattr(sensor, key) for key in ("instrument", "channel", "gps", "noise_ppm")},
         }
+    for obstacle in site.obstacles:
+        points = shapely.get_coordinates(obstacle.shape).round(2).tolist()
+        tables[f"obstacle {obstacle.name}"] = {
+            "height_m": obstacle.height_m,
+            "bounds_m": [round(edge, 2) for edge in obstacle.shape.bounds],
+            "at_m": points if len(points) <= _MOST_CORNERS else None,
+        }
+    if place := site.sonic_places.get(None):
+        tables["site"]["sonic_point"] = [round(axis, 2) for axis in place]
     given = {
         name: {key: value for key, value in table.items() if value not in (None, [], {})}
         for name, table in tables.items()

@@ -17,12 +17,15 @@ def check_site(site: Site) -> None:
     _check_names("source", [source.name for source in site.sources])
     _check_names("sensor", [sensor.name for sensor in site.sensors])
     _check_names("instrument", [instrument.name for instrument in site.instruments])
+    _check_names("obstacle", [obstacle.name for obstacle in site.obstacles])
     _check_ports(site)
     _check_anemometers(site)
+    _check_places(site)
     _check_links(site)
     _check_heights(site)
     _check_background(site)
     _check_inventory(site)
+    _check_survey(site)
     if site.display.tiles and site.projection is None:
         problem = "tiles need the site's place; add latitude, longitude to [site]"
         raise KeyProblem(problem, "display", "tiles")
@@ -32,7 +35,12 @@ def doubts(site: Site) -> Iterator[KeyProblem]:
     """What is allowed, but is seldom meant."""
     if not USUAL_PERIOD_S[0] <= site.period_s <= USUAL_PERIOD_S[1]:
         yield KeyProblem("the model is made for periods of 10 to 30 min", "site", "period")
+    yield from _obstacle_doubts(site)
     outlines = shapely.GeometryCollection([source.shape for source in site.sources])
+    for index, obstacle in enumerate(site.obstacles):
+        if outlines.distance(obstacle.shape) > SURFACE_LAYER_RANGE_M:
+            problem = "it is far from every source; check that it is measured from their origin"
+            yield KeyProblem(problem, "obstacle", index)
     for index, sensor in enumerate(site.sensors):
         if sensor.geometry is not None and site.sources:
             distance_m = outlines.distance(shapely.MultiPoint(sensor.geometry.vertices))
@@ -43,6 +51,28 @@ def doubts(site: Site) -> Iterator[KeyProblem]:
                     "sensor",
                     index,
                 )
+
+
+def _obstacle_doubts(site: Site) -> Iterator[KeyProblem]:
+    if not site.obstacles or site.survey.wind == "mast":
+        return
+    unknown = "an obstacle's wake cannot be flagged at the sonic, whose place is not given; add"
+    own = [(index, each) for index, each in enumerate(site.instruments) if each.role == "wind"]
+    for index, instrument in own:
+        if instrument.name not in site.sonic_places:
+            yield KeyProblem(f"{unknown} point = [x, y]", "instrument", index)
+    if not own and None not in site.sonic_places:
+        yield KeyProblem(f"{unknown} sonic_point = [x, y]", "site")
+
+
+def _check_places(site: Site) -> None:
+    for index, instrument in enumerate(site.instruments):
+        key = "point_lonlat" if instrument.point_lonlat else "point"
+        if getattr(instrument, key) and instrument.role != "wind":
+            problem = "only an anemometer has it; an inlet's place goes in its [[sensor]]"
+            raise KeyProblem(problem, "instrument", index, key)
+        if getattr(instrument, key) and site.survey.wind == "mast":
+            raise KeyProblem("a van's mast has no fixed place; remove it", "instrument", index, key)
 
 
 def _check_names(table: str, names: Sequence[str]) -> None:
@@ -118,6 +148,17 @@ def _check_inventory(site: Site) -> None:
         if name not in names:
             problem = f"no source is named {name!r}; {suggestion(name, names)}"
             raise KeyProblem(problem, "inventory", "sources")
+
+
+def _check_survey(site: Site) -> None:
+    survey = site.survey
+    if survey.tower and not (site.mqtt or survey.tower_mqtt):
+        raise KeyProblem("it needs a broker; add [mqtt], or tower_mqtt", "survey", "tower")
+    if survey.tower == site.name:
+        raise KeyProblem("that is this site itself; give the tower's name", "survey", "tower")
+    if survey.wind == "mast" and site.turbulence.rotation != "double":
+        problem = 'a van tilts differently at each stop; write "double"'
+        raise KeyProblem(problem, "turbulence", "rotation")
 
 
 def _floor(site: Site) -> tuple[float, str]:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from deploy.site.places.projection import Pair
 from deploy.site.section import Duration, KeyProblem, Name, Section, SitePath, one_of, suggestion
 from infer.gases import PRESSURE_RANGE_HPA, UNITS, Gas, to_ppm
 from infer.model import MIN_TARGET_ERROR, MODELS, ModelSettings
@@ -25,6 +26,8 @@ class SiteSection(Section):
         default=None, ge=PRESSURE_RANGE_HPA[0], le=PRESSURE_RANGE_HPA[1]
     )
     z0_m: float | None = Field(default=None, gt=0)
+    sonic_point: Pair | None = None
+    sonic_point_lonlat: Pair | None = None
     gas: str = "CH4"
     molar_mass_g_mol: float | None = Field(default=None, ge=1, le=1000)
 

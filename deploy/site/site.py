@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import Field
 
@@ -11,10 +11,11 @@ from deploy.site.display import DisplaySection
 from deploy.site.instrument import Instrument
 from deploy.site.inventory import InventorySection
 from deploy.site.mqtt import MqttSection
-from deploy.site.places.projection import Projection
+from deploy.site.obstacle import ObstacleSection
+from deploy.site.places.projection import Pair, Projection, project
 from deploy.site.places.sensor import SensorSection, SiteSensor
 from deploy.site.places.source import SourceSection
-from deploy.site.section import KeyProblem, Section
+from deploy.site.section import KeyProblem, Section, one_of
 from deploy.site.settings import BackgroundSection, ModelSection, SiteSection
 from deploy.site.station import ArchiveSection, ClockSection
 from deploy.site.survey import SurveySection
@@ -22,9 +23,13 @@ from deploy.site.turbulence import TurbulenceSection
 from infer.gases import Gas
 from infer.geometry import Source
 
+if TYPE_CHECKING:
+    from infer.obstacles import Obstacle
+
 MAX_SOURCES = 200
 MAX_SENSORS = 1000
 MAX_INSTRUMENTS = 64
+MAX_OBSTACLES = 200
 
 _Built = TypeVar("_Built")
 
@@ -36,6 +41,7 @@ class SiteFile(Section):
     source: tuple[SourceSection, ...] = Field(default=(), max_length=MAX_SOURCES)
     sensor: tuple[SensorSection, ...] = Field(default=(), max_length=MAX_SENSORS)
     instrument: tuple[Instrument, ...] = Field(default=(), max_length=MAX_INSTRUMENTS)
+    obstacle: tuple[ObstacleSection, ...] = Field(default=(), max_length=MAX_OBSTACLES)
     background: BackgroundSection = BackgroundSection()
     model: ModelSection = ModelSection()
     turbulence: TurbulenceSection = TurbulenceSection.model_validate({})
@@ -55,6 +61,8 @@ class Site:
         path: the file itself.
         projection: None if the file gives no latitude and longitude.
         known_g_s: the rates of the sources whose strength is known, by name.
+        sonic_places: where anemometers stand, by name; under None, the one that a table's or a
+            tower's wind comes from.
     """
 
     path: Path
@@ -72,6 +80,8 @@ class Site:
     known_g_s: Mapping[str, float]
     sensors: tuple[SiteSensor, ...]
     instruments: tuple[Instrument, ...]
+    obstacles: tuple["Obstacle", ...]
+    sonic_places: Mapping[str | None, Pair]
     background: BackgroundSection
     model: ModelSection
     turbulence: TurbulenceSection
@@ -110,8 +120,38 @@ def build_site(path: Path, file: SiteFile) -> Site:
         known_g_s={name: rate for name, rate in strengths.items() if rate is not None},
         sensors=_build_each("sensor", (table.build for table in file.sensor), projection),
         instruments=file.instrument,
+        obstacles=_build_each("obstacle", (table.build for table in file.obstacle), projection),
+        sonic_places=_sonic_places(file, projection),
         **{name: table for name, table in file if name in Site.__dataclass_fields__},
     )
+
+
+def _sonic_places(file: SiteFile, projection: Projection | None) -> dict[str | None, Pair]:
+    """A table is taken to be from the first anemometer, unless ``[site]`` says otherwise."""
+    places: dict[str | None, Pair | None] = {
+        each.name: _place(each, "point", projection, "instrument", index)
+        for index, each in enumerate(file.instrument)
+    }
+    own = [each.name for each in file.instrument if each.role == "wind"]
+    first = places[own[0]] if own and file.survey.wind != "tower" else None
+    places[None] = _place(file.site, "sonic_point", projection, "site") or first
+    if len(own) == 1 and file.survey.wind == "sonic":
+        places[own[0]] = first or places[None]
+    return {name: place for name, place in places.items() if place}
+
+
+def _place(
+    table: Section, key: str, projection: Projection | None, *where: str | int
+) -> Pair | None:
+    """The position that ``key`` gives in metres, or its twin in degrees."""
+    twin = f"{key}_lonlat"
+    try:
+        if one_of(table, key, twin, required=False) == twin:
+            return project([getattr(table, twin)], projection)[0]
+    except ValueError as error:
+        raise KeyProblem(str(error), *where, twin) from None
+    metres: Pair | None = getattr(table, key)
+    return metres
 
 
 def _build_each(

@@ -8,6 +8,7 @@ from pathlib import Path
 from acquire.errors import InputError
 from deploy.inference.conditions import find_air
 from deploy.inference.period import PURE_GAS_PPM, Period, Reading
+from deploy.inference.wakes import SONIC_IN_WAKE, sonic_in_wake
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.section import suggestion
 from deploy.site.site import Site
@@ -33,14 +34,16 @@ class Entry:
     row: PeriodRow
     period: Period
     bad: bool
+    sonic_in_wake: bool = False
 
     @property
     def flags(self) -> tuple[str, ...]:
-        return (*self.row.flags, "bad_row") if self.bad else self.row.flags
+        found = {"bad_row": self.bad, SONIC_IN_WAKE: self.sonic_in_wake}
+        return (*self.row.flags, *(flag for flag, is_raised in found.items() if is_raised))
 
     @property
     def valid(self) -> bool:
-        return self.row.valid and not self.bad
+        return self.row.valid and not (self.bad or self.sonic_in_wake)
 
 
 def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list[Entry]]:
@@ -124,7 +127,8 @@ class _RowReader:
             ustar_se_m_s=row.number("ustar_se_m_s"),
             heat_flux_se_k_m_s=row.number("heat_flux_se_k_m_s"),
         )
-        entry = Entry(row, period, bad=row.problem is not None or row.line in self._problems)
+        bad = row.problem is not None or row.line in self._problems
+        entry = Entry(row, period, bad, sonic_in_wake(self._site, layer, self._anemometer(row)))
         if not readings:
             return replace(entry, period=replace(period, flags=entry.flags, valid=entry.valid))
         judged = tuple(replace(each, flags=entry.flags, valid=entry.valid) for each in readings)
@@ -141,6 +145,12 @@ class _RowReader:
             log.warning("%s", message)
         if len(messages) > _MAX_WARNINGS:
             log.warning("%s: %d more bad rows", self._table.path, len(messages) - _MAX_WARNINGS)
+
+    def _anemometer(self, row: PeriodRow) -> str | None:
+        """A station's exported turbulence says which of its instruments it is from."""
+        name = row.other.get("instrument")
+        is_known = any(each.name == name and each.role == "wind" for each in self._site.instruments)
+        return name if is_known else None
 
     def _layer(self, row: PeriodRow) -> SurfaceLayer | None:
         site = self._site

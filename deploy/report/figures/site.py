@@ -13,6 +13,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.ndimage import gaussian_filter
+from shapely.geometry.base import BaseGeometry
 from shapely.plotting import patch_from_polygon
 
 from deploy.inference.cache import user_cache_dir
@@ -24,6 +25,7 @@ from flux.similarity import wind_over_ustar
 from infer.bls.model import BackwardModel
 from infer.geometry import Sensor
 from infer.model import UnusableLayerError
+from infer.obstacles import WAKE_LENGTH
 
 FOOTPRINT_SAMPLES = 48
 """The most pairs of period and sensor that the mean footprint is made from."""
@@ -34,6 +36,7 @@ _SPEEDS_M_S = (0, 1, 2, 3, 5, 8, np.inf)
 _SECTORS = 16
 _MAP_POINTS = 260  # about how wide the map is drawn
 _MOST_STOPS = 500
+_OBSTACLE = "#5f5f5f"
 
 
 def site_map(site: Site, records: Sequence[Record]) -> tuple[Figure, int]:
@@ -103,12 +106,20 @@ def _speed_m_s(record: Record) -> float:
 def _grid(site: Site, sensors: Sequence[Sensor]) -> tuple[Array, Array]:
     """The edges of square cells around everything, with room for the footprint."""
     corners = [shapely.get_coordinates(source.shape) for source in site.sources]
+    corners += [np.array([place]) for place in site.sonic_places.values()]
     points = np.vstack(
         [*corners, *(np.array(s.vertices)[:, :2] for s in sensors)] or [np.zeros((1, 2))]
     )
+    points = np.vstack([points, *_near_obstacles(site, shapely.MultiPoint(points).convex_hull)])
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     reach = np.linspace(-1, 1, _CELLS + 1) * (0.65 * np.ptp(points, axis=0).max() + 15)
     return centre[0] + reach, centre[1] + reach
+
+
+def _near_obstacles(site: Site, layout: BaseGeometry) -> list[Array]:
+    """The parts of obstacles that are near enough for their wakes to reach the layout."""
+    parts = (each.shape & layout.buffer(WAKE_LENGTH * each.height_m) for each in site.obstacles)
+    return [shapely.get_coordinates(part) for part in parts]
 
 
 def _mean_footprint(
@@ -152,6 +163,16 @@ def _draw_places(axes: Axes, site: Site, sensors: Sequence[Sensor]) -> None:
     for sensor in {sensor.name: sensor for sensor in sensors}.values():
         ends = [sensor.vertices[0][:2], sensor.vertices[-1][:2]]
         labels.add(sensor.name, sorted(ends, key=lambda end: -math.hypot(*end)), INK, 7)
+    for place in set(site.sonic_places.values()):
+        axes.plot(*place, "^", color=INK, ms=5, zorder=4)
+        labels.add("sonic", [place], INK, 7)
+    for obstacle in site.obstacles:
+        x, y = shapely.get_coordinates(obstacle.shape).T
+        if obstacle.is_building:
+            axes.fill(x, y, color=_OBSTACLE, alpha=0.5, lw=0, zorder=3)
+        axes.plot(x, y, color=_OBSTACLE, lw=2, ls="-" if obstacle.is_building else ":", zorder=3)
+        name = f"{obstacle.name}, {obstacle.height_m:g} m"
+        labels.add(name, [(obstacle.shape.centroid.x, y.max())], _OBSTACLE, 7)
 
 
 class _Labels:

@@ -29,6 +29,11 @@ class CircleSection(Section):
         one_of(self, "centre", "centre_lonlat")
         return self
 
+    def outline(self, name: str, projection: Projection | None) -> Source:
+        """The circle in metres."""
+        centre = _position(self.centre, self.centre_lonlat, projection)
+        return Source.circle(name, centre, self.radius_m)
+
 
 class SourceSection(Section):
     """An area or a point that emits, at a rate that is sought unless ``known_*`` gives it."""
@@ -93,8 +98,7 @@ class SourceSection(Section):
         if self.geojson is not None:
             return Source(self.name, read_outline(self.geojson, self.feature, projection))
         if self.circle is not None:
-            centre = _position(self.circle.centre, self.circle.centre_lonlat, projection)
-            return Source.circle(self.name, centre, self.circle.radius_m)
+            return self.circle.outline(self.name, projection)
         position = _position(self.point, self.point_lonlat, projection)
         return Source.point(self.name, position, self.height_m or 0.0)
 

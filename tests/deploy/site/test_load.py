@@ -263,7 +263,7 @@ def test_init_writes_a_site_that_loads_and_never_replaces_one(downwind, tmp_path
     path = tmp_path / "site.toml"
     assert downwind("init", tmp_path, *options).status == 0
     assert len(load_site(path).sources) == sources
-    path.write_text(re.sub(r"^# (\[\w+\]|\w+ = )", r"\1", path.read_text(), flags=re.MULTILINE))
+    path.write_text(re.sub(r"^# (\[+\w+\]|\w+ = )", r"\1", path.read_text(), flags=re.MULTILINE))
     assert load_site(path).mqtt is not None, "every optional key is a real one"
     path.write_text("mine")
     again = downwind("init", path, *options)

@@ -1,0 +1,30 @@
+"""Whether a site's instruments stand in the wake of its obstacles, in one period's wind."""
+
+from deploy.site.site import Site
+from flux.surface_layer import SurfaceLayer
+from infer.geometry import Sensor
+
+SENSOR_IN_WAKE = "sensor_in_wake"
+SONIC_IN_WAKE = "sonic_in_wake"
+
+
+def sensor_in_wake(site: Site, sensor: Sensor, layer: SurfaceLayer) -> bool:
+    """Only a site that has obstacles loads the rule."""
+    if not site.obstacles:
+        return False
+    from infer.obstacles import in_wake
+
+    return in_wake(sensor, site.obstacles, layer.wind_dir_deg, site.sources)
+
+
+def sonic_in_wake(site: Site, layer: SurfaceLayer | None, instrument: str | None = None) -> bool:
+    """For that anemometer, or else for the one behind a table's or a tower's wind.
+
+    One whose place is not known is taken to be in the open.
+    """
+    place = site.sonic_places.get(instrument)
+    if layer is None or place is None:
+        return False
+    heights_m = {each.name: each.height_m for each in site.instruments}
+    height_m = heights_m.get(instrument or "") or layer.sigma_height_m
+    return sensor_in_wake(site, Sensor.point("sonic", place, height_m), layer)
