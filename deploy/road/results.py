@@ -12,7 +12,7 @@ from deploy.road.rows import Case, Rises
 from infer.gases import G_M3_PER_UNIT
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.road.fit import fit_rate
-from infer.road.model import Road, c_over_q, rule_of_thumb, wind_flags
+from infer.road.model import Road, road_c_over_q, rule_of_thumb, wind_flags
 from infer.survey.agreement import agreement
 
 CONCENTRATION_COLUMNS = (
@@ -95,10 +95,10 @@ def _rate(road: Road, cases: Sequence[Case], rises: Rises) -> _Row:
 def _both_ways(road: Road, case: Case) -> tuple[float, float]:
     """C/q behind the barrier, and without it."""
     assert case.receptor and case.layer
-    behind = c_over_q(road, case.receptor, case.layer)
+    behind = road_c_over_q(road, case.receptor, case.layer)
     if not road.barrier_m:
         return behind, behind
-    return behind, c_over_q(replace(road, barrier_m=0.0), case.receptor, case.layer)
+    return behind, road_c_over_q(replace(road, barrier_m=0.0), case.receptor, case.layer)
 
 
 def _flags(road: Road, case: Case) -> tuple[str, ...]:

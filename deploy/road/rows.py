@@ -53,7 +53,8 @@ def read_cases(
         except ValueError as error:
             layer, bad = None, True
             problems.append(f"{path}, line {row.line}: {error}")
-        for distance_m in distances_m or [row.number("distance_m")]:
+        own_m: Sequence[float | None] = [row.number("distance_m")]
+        for distance_m in distances_m or own_m:
             receptor = None if distance_m is None else _receptor(row, distance_m, height_m)
             faults = {"bad_row": bad, "missing_wind": not layer, "missing_position": not receptor}
             cases.append(Case(row, layer, receptor, tuple(f for f, on in faults.items() if on)))

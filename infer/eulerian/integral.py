@@ -26,7 +26,7 @@ _Sum = Callable[[Array, Array], tuple[float, float, float]]
 """From points and their weights to the sum, its moment, and the sum on the plume's axis."""
 
 
-def over_area(plume: Plume, sigma_v: float, edges: Array, vertices: Array) -> Array:
+def over_area(plume: Plume, sigma_v: float, edges: Array, vertices: Array, /) -> Array:
     """For a source's ``edges`` and a sensor's ``vertices``; ``sigma_v`` is in units of u*."""
     sums = np.zeros(3)
     for start, end, share in _legs(vertices):
@@ -36,10 +36,11 @@ def over_area(plume: Plume, sigma_v: float, edges: Array, vertices: Array) -> Ar
     return sums
 
 
-def from_point(plume: Plume, sigma_v: float, source: Array, vertices: Array) -> Array:
+def from_point(plume: Plume, sigma_v: float, source: Array, vertices: Array, /) -> Array:
     """The same for a point at ``source``, whose height is in the plume."""
     offsets = np.column_stack([source - vertices[:, :2], vertices[:, 2]])
-    return np.sum([share * _along(plume, sigma_v, a, b) for a, b, share in _legs(offsets)], axis=0)
+    legs = (share * _along(plume, sigma_v, start, end) for start, end, share in _legs(offsets))
+    return sum(legs, np.zeros(3))
 
 
 def _lines(plume: Plume, sigma_v: float, edges: Array, leg: Array, z_m: float) -> Array:

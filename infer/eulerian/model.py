@@ -7,7 +7,7 @@ import numpy as np
 
 from flux.surface_layer import SurfaceLayer
 from infer.bls.state import sigma_ratios, state_at
-from infer.eulerian.integral import TOLERANCE, from_point, over_area
+from infer.eulerian.integral import from_point, over_area
 from infer.eulerian.plume import Array, surface_plume
 from infer.geometry import Sensor, Source, to_wind_frame
 from infer.model import Dispersion, ModelSettings
@@ -43,7 +43,8 @@ class EulerianModel:
         (value, moment, unsettled), (coarse, _, _) = (
             pair_sums(sensors, sources, layer, step) for step in (self._step, 2 * self._step)
         )
-        error = np.sqrt((value - coarse) ** 2 + unsettled**2 + (TOLERANCE * value) ** 2)
+        least = self._step**2 / 5 * value  # the errors in x and in z may cancel on one grid only
+        error = np.sqrt((value - coarse) ** 2 + unsettled**2 + least**2)
         fetch_m = np.divide(moment, value, out=np.full_like(value, np.nan), where=value > 0)
         flags = ("sigmas_ignored",) if sigma_ratios(layer).ignored else ()
         return Dispersion(value, error, fetch_m, flags)
@@ -62,14 +63,17 @@ def pair_sums(
     for column, source in enumerate(sources):
         height_m = max(source.height_m - layer.displacement_m, 0.0)
         plume = surface_plume(layer.z0_m, layer.obukhov_m, height_m, step)
-        if source.is_point:
-            integral, outline = (
-                from_point,
-                to_wind_frame(np.array(source.shape.bounds[:2]), direction),
-            )
-        else:
-            integral = over_area
-            outline = to_wind_frame(source.edges.reshape(-1, 2), direction).reshape(-1, 4)
+        integral, outline = (
+            from_point if source.is_point else over_area,
+            _outline(source, direction),
+        )
         for row, vertices in enumerate(places):
             sums[:, row, column] = integral(plume, sigma_v, outline, vertices)
     return sums / layer.ustar_m_s
+
+
+def _outline(source: Source, wind_dir_deg: float) -> Array:
+    """A point's place, or an area's edges, in the wind's frame."""
+    if source.is_point:
+        return to_wind_frame(np.array(source.shape.bounds[:2]), wind_dir_deg)
+    return to_wind_frame(source.edges.reshape(-1, 2), wind_dir_deg).reshape(-1, 4)

@@ -87,7 +87,9 @@ def solve(
 
 def phi_h(zeta: Array) -> Array:
     """The temperature gradient over T*/(k z), of Businger et al. (1971), whom the thesis cites."""
-    return NEUTRAL_PHI_H / np.sqrt(1 - 9 * np.minimum(zeta, 0)) + 4.7 * np.maximum(zeta, 0)
+    return np.where(
+        zeta < 0, NEUTRAL_PHI_H / np.sqrt(1 + 9 * abs(zeta)), NEUTRAL_PHI_H + 4.7 * zeta
+    )
 
 
 @lru_cache(maxsize=16)

@@ -5,5 +5,5 @@ from flux.flags import Flag
 FLAGS = {
     "upwind_of_road": Flag("The wind blows from the receptors towards the road.", True),
     "past_road_end": Flag("The air that reaches the receptors has mostly missed the road.", True),
-    "wind_along_road": Flag("The wind runs nearly along the road; the model is rough.", False),
+    "wind_along_road": Flag("The wind runs nearly along the road; the model is rough.", True),
 }

@@ -15,6 +15,8 @@ MAX_SIZE_M = 100_000.0
 MAX_HEIGHT_M = 100.0
 MIN_SHARE = 0.1
 """A receptor that gets less of an endless road's plume than this is past the road's end."""
+MAX_ANGLE_DEG = 75.0
+"""From the perpendicular. Beyond it, eq. 3.4 strays far from the sum of the road's points."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,7 @@ class Receptor:
         _check("along_m", self.along_m, -MAX_SIZE_M, MAX_SIZE_M)
 
 
-def c_over_q(road: Road, receptor: Receptor, layer: SurfaceLayer) -> float:
+def road_c_over_q(road: Road, receptor: Receptor, layer: SurfaceLayer) -> float:
     """The rise in g/m³ for 1 g/s from each metre of the whole road, in s/m² (eqs. 3.4 and 3.8).
 
     ``layer`` is that upwind of the road.
@@ -113,7 +115,7 @@ def wind_flags(road: Road, receptor: Receptor, layer: SurfaceLayer) -> tuple[str
     middle_m = road.gap_m + road.width_m / 2
     faults = {
         "past_road_end": _share(road, receptor, middle_m, air, angle) < MIN_SHARE,
-        "wind_along_road": math.cos(angle) < _least_cosine(air),
+        "wind_along_road": math.cos(angle) < math.cos(math.radians(MAX_ANGLE_DEG)),
     }
     return tuple(flag for flag, found in faults.items() if found)
 
