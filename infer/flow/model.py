@@ -1,0 +1,104 @@
+"""The 3-D trajectory model behind the model interface."""
+
+import math
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from flux.surface_layer import SurfaceLayer
+from infer.bls.state import sigma_ratios, state_at
+from infer.flow.field import Flow
+from infer.flow.netcdf import flow_files, read_flow
+from infer.flow.trajectories.cells import Cells, Target, build_cells, target_for
+from infer.flow.trajectories.grid import Grid, build_grid
+from infer.flow.trajectories.routes import Link
+from infer.flow.trajectories.sampling import Sampler
+from infer.geometry import Sensor, Source
+from infer.model import Dispersion, ModelSettings
+
+APPROXIMATION = 0.01
+"""The relative error allowed for cells, steps and the sensor's box. It is in the stated error."""
+ROUGH_ERROR = 0.1
+"""The target for a period that is flagged because no flow covers it."""
+MAX_LIMITED = 0.01
+"""The share of cells that may fail the Schwarz check before the period is flagged."""
+
+
+def load(path: Path) -> tuple[Flow, Grid]:
+    """A flow file and its cells. Raises ``ValueError``, naming the file and what is wrong."""
+    flow = read_flow(path)
+    try:
+        return flow, build_grid(flow)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+class GriddedModel:
+    """The three-dimensional Lagrangian stochastic model of Wilson et al. (2010).
+
+    Each period takes the flow that fits it best, turned about its origin to the period's wind and
+    rescaled to its turbulence. C/Q for a pair depends neither on other pairs nor on the threads.
+
+    Raises:
+        ValueError: ``settings.flow_file`` is missing or cannot be used.
+    """
+
+    def __init__(self, settings: ModelSettings) -> None:
+        if settings.flow_file is None:
+            raise ValueError(
+                'the bls3d model needs a flow; add flow_file = "NAME.nc", '
+                "and make that file with `downwind flow import`"
+            )
+        self._settings = settings
+        self._grids = dict(map(load, flow_files(Path(settings.flow_file))))
+        self._cells = lru_cache(maxsize=2)(self._build_cells)
+        jobs = settings.jobs or os.cpu_count() or 1
+        self._map = ThreadPoolExecutor(jobs, "bls3d").map if jobs > 1 else map
+
+    def dispersion(
+        self, sensors: Sequence[Sensor], sources: Sequence[Source], layer: SurfaceLayer
+    ) -> Dispersion:
+        """C/Q for every pair; NaN for one that does not fit on the grid."""
+        for sensor in sensors:
+            state_at(layer, min(z for _, _, z in sensor.vertices))  # refuses what the bLS does
+        flow = min(self._grids, key=lambda each: _mismatch(each, layer))
+        cells = self._cells(flow, target_for(flow, layer))
+        misfits = flow.misfits(layer)
+        sampler = self._sampler(rough=bool(misfits))
+        results = np.full((3, len(sensors), len(sources)), np.nan)
+        for row, sensor in enumerate(sensors):
+            for column, source in enumerate(sources):
+                link = Link.place(flow, cells, sensor, source, layer, self._settings.deposition_m_s)
+                if link.fits:
+                    results[:, row, column] = sampler.estimate(link)
+        value, error = results[:2] / layer.ustar_m_s
+        faults = {
+            "outside_flow": np.isnan(value).any(),
+            "flow_stresses": cells.limited > MAX_LIMITED,
+            "sigmas_ignored": sigma_ratios(layer).ignored,
+        }
+        flags = misfits + tuple(flag for flag, found in faults.items() if found)
+        return Dispersion(value, np.hypot(error, APPROXIMATION * value), results[2], flags)
+
+    def _build_cells(self, flow: Flow, target: Target) -> Cells:
+        return build_cells(self._grids[flow], flow.approach, target)
+
+    def _sampler(self, rough: bool) -> Sampler:
+        """Sampling leaves room for ``APPROXIMATION`` in the target, where the target has room."""
+        settings = self._settings
+        target = max(settings.target_error, ROUGH_ERROR if rough else 0)
+        target = math.sqrt(target**2 - min(APPROXIMATION, target / 2) ** 2)
+        return Sampler(target, settings.trajectory_cap, settings.seed, self._map)
+
+
+def _mismatch(flow: Flow, layer: SurfaceLayer) -> tuple[float, ...]:
+    """Least for a flow that covers the period, then for the nearest in direction and stability."""
+    return (
+        len(flow.misfits(layer)),
+        round(flow.direction_gap_deg(layer.wind_dir_deg)),
+        abs(1 / layer.obukhov_m - 1 / flow.setting.obukhov_m),
+    )
