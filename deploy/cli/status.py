@@ -67,7 +67,7 @@ def _latest_rates(site: "Site") -> Iterator[tuple[str, str]]:
 
     try:
         with read_set(site.data_dir, LIVE) as results:
-            rows = [result.row() for result in results.latest("emission")]
+            rows = [each.row() for each in results.latest("emission") or results.latest("survey")]
     except (InputError, OSError) as error:
         yield "results", str(error)
         return
