@@ -13,7 +13,6 @@ from pydantic import TypeAdapter
 
 from acquire.errors import InputError
 from deploy.site.site import Site
-from deploy.station.care.health import read_health
 from deploy.tables.output import replacing
 
 MAX_NAME_LENGTH = 80
@@ -56,6 +55,8 @@ def checked_name(name: str) -> str:
 
 def send(site: Site, command: Command) -> None:
     """Leave it in the station's data folder, and wait for the answer. A refusal raises."""
+    from deploy.station.care.health import read_health  # not on Windows, where tables are fitted
+
     _, stale = read_health(site.data_dir)
     if stale:
         raise InputError(f"{stale}. Start it with `downwind run {site.path}`, then try again")

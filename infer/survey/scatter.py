@@ -52,7 +52,8 @@ class Scatter:
     ) -> "Scatter":
         """From the residuals of any fit whose unknowns span the independent columns ``basis``."""
         weights = 1 / (_MIXES @ self._parts(sightings, rates_g_s))
-        normal = np.einsum("ms,si,sj->mij", weights, basis, basis, optimize=True)
+        products = basis[:, :, None] * basis[:, None, :]
+        normal = np.tensordot(weights, products, axes=1)
         pulls = (weights * residuals) @ basis
         explained = (pulls * np.linalg.solve(normal, pulls[..., None])[..., 0]).sum(axis=1)
         squares = np.maximum(weights @ residuals**2 - explained, 0) + PRIOR_FREEDOM

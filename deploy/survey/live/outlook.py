@@ -57,7 +57,7 @@ class Outlook:
 
     def _wind(self, now_s: float) -> Turbulence | None:
         gauge, halt = self._surveyor.gauge, self._surveyor.finder.open
-        start_s, end_s = max(now_s - RECENT_S, gauge.first_s), now_s
+        start_s, end_s = max(now_s - RECENT_S, min(gauge.first_s, self._first_s)), now_s
         if self._settings.wind == "mast":
             if halt is None:
                 return None
