@@ -1,0 +1,1 @@
+"""Tables of wind and concentration by height, and the emission rates of their plots."""
