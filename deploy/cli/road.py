@@ -54,7 +54,8 @@ def command(
 ) -> None:
     """Concentrations beside a road with and without a barrier, or its rate from measured ones."""
     from deploy.road import results
-    from deploy.road.rows import Rises, read_cases
+    from deploy.road.rows import read_cases
+    from deploy.tables.rises import Rises
     from infer.gases import Gas
     from infer.road.model import Receptor, Road
 
@@ -84,6 +85,11 @@ def command(
         columns = (*results.CONCENTRATION_COLUMNS, *map(results.passed_name, periods.other_columns))
         write_table(results.concentration_rows(road, cases, rate), output, columns)
         return
+    if not any(name.startswith("conc_") for name in periods.columns):
+        raise InputError(
+            f"{table}: to find the rate, add a column such as conc_ug_m3; "
+            "to find concentrations, give --rate"
+        )
     try:
         known = Gas.named(gas) if gas else None
     except ValueError:

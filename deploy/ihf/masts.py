@@ -9,9 +9,9 @@ from pathlib import Path
 from statistics import fmean
 
 from acquire.errors import InputError
-from deploy.road.rows import Rises
 from deploy.tables.periods import PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
+from deploy.tables.rises import UNIT_COLUMNS, Rises
 from infer.gases import UNITS, Gas
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ _MAX_HEIGHT_M = 100.0
 _COLUMNS = (
     Column("height_m", within=(0, _MAX_HEIGHT_M)),
     Column("plot", "text", required=False),
-    *(Column(f"{s}_{unit}", required=False) for s in ("conc", "background") for unit in UNITS[1:]),
+    *UNIT_COLUMNS,
 )
 _LAYER = ("ustar_m_s", "obukhov_m", "z0_m", "wind_dir_deg")
 _SHARED = ("air_temp_c", "pressure_hpa", *(f"background_{unit}" for unit in UNITS))

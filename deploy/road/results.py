@@ -8,7 +8,8 @@ import numpy as np
 
 import infer.flags
 import infer.road.flags
-from deploy.road.rows import Case, Rises
+from deploy.road.rows import Case
+from deploy.tables.rises import Rises
 from infer.gases import G_M3_PER_UNIT
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.road.fit import fit_rate

@@ -10,12 +10,17 @@ import numpy as np
 import pytest
 
 from acquire.errors import InputError
+from deploy.inference.engine import Inference
 from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.stream import Stream
 from deploy.pipeline.summary import Summariser
 from deploy.report.figures.site import site_map
 from deploy.report.provenance import current_provenance
 from deploy.site.load import load_site
+from deploy.survey.fitting import Fitter
+from deploy.survey.live.adviser import Adviser
+from deploy.survey.live.bookkeeper import Account
+from flux.result import Turbulence
 from flux.surface_layer import SurfaceLayer
 from infer import Gas, Sensor, make_model
 from tests.support import station
@@ -125,6 +130,19 @@ def test_a_survey_leaves_out_stops_in_a_wake_unless_it_has_no_others(farm):
     mixed, only = (farm.run("survey", stops)[-1] for stops in (sheltered + clear, sheltered))
     assert verdicts([mixed, only]) == [("true", "stop_left_out"), ("false", "sensor_in_wake")]
     assert [float(row["q_g_s"]) for row in (mixed, only)] == pytest.approx([1, 2], rel=0.01)
+
+
+def test_the_advice_is_to_park_clear_of_a_wake(farm):
+    track = np.array([[0, 70, 20], [1, 140, 20]], dtype=float)
+    wind = Turbulence(
+        end_s=0, ustar_m_s=0.3, obukhov_m=-40, z0_m=0.02, wind_dir_deg=270, sigma_height_m=2
+    )
+
+    def advised_x_m(more):
+        fitter = Fitter(Inference(load_site(farm.write(more))))
+        return Adviser(fitter, 1.5).advise(track, wind, Account()).x_m
+
+    assert (advised_x_m(hedge(50)), advised_x_m(hedge(120))) == (140, 70)
 
 
 def live_results(folder, *tables):

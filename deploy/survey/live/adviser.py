@@ -39,6 +39,7 @@ class Adviser:
         inlet = Sensor.point("inlet", (0, 0), self._height_m)
         if not (len(places) and layer and is_workable(layer) and is_aloft(inlet, layer)):
             return None
+        places = self._in_the_open(places, layer.wind_dir_deg)
         corners = np.vstack([places, np.reshape(self._outline.bounds, (2, 2))])
         footprint = Footprint(
             self._model, self._height_m, layer, math.hypot(*np.ptp(corners, axis=0))
@@ -59,6 +60,13 @@ class Adviser:
         x_m, y_m = places[choice.place].tolist()
         source = None if choice.source is None else site.sources[choice.source].name
         return Advice(x_m, y_m, choice.narrowing if has_limits else None, source)
+
+    def _in_the_open(self, places: Floats, wind_dir_deg: float) -> Floats:
+        """The places that are in no obstacle's wake, if there are any."""
+        inlets = np.column_stack([places, np.full(len(places), self._height_m)])
+        for obstacle in self._site.obstacles:
+            inlets = inlets[~obstacle.shelters(inlets, wind_dir_deg)]
+        return inlets[:, :2] if len(inlets) else places
 
     def _places(self, track: Floats, account: Account) -> Floats:
         """Those where a stop would count. Not where one has been: its errors would come again."""
