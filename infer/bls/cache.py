@@ -46,10 +46,7 @@ def physics_tag() -> str:
 
 
 class CatalogCache:
-    """Catalogs by recipe, up to ``limit_bytes`` in the folder or, without one, in memory.
-
-    The longest unused go first.
-    """
+    """Catalogs by recipe. The folder stays under ``limit_bytes``: the longest unused go first."""
 
     def __init__(self, folder: Path | None, limit_bytes: float) -> None:
         self._folder = folder
@@ -57,7 +54,6 @@ class CatalogCache:
         self._written = limit_bytes  # since the folder was last measured
         self._memory: OrderedDict[Recipe, Catalog] = OrderedDict()
         self._memory_bytes = 0
-        self._memory_limit = MEMORY_BYTES if folder else limit_bytes
         self._lock = threading.Lock()
         self._warned = False
 
@@ -95,7 +91,7 @@ class CatalogCache:
                 self._memory_bytes -= _footprint(self._memory.pop(recipe))
             self._memory[recipe] = catalog
             self._memory_bytes += _footprint(catalog)
-            while self._memory_bytes > self._memory_limit:
+            while self._memory_bytes > MEMORY_BYTES:
                 self._memory_bytes -= _footprint(self._memory.popitem(last=False)[1])
 
 
