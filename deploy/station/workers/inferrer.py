@@ -11,6 +11,7 @@ from deploy.inference.period import Period
 from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.replay import Place
 from deploy.pipeline.summary import PeriodSummary
+from deploy.station.care.memory import release_freed_memory
 from deploy.station.workers.worker import Worker
 from deploy.store.live import LiveStore
 from deploy.store.result import Result, iso_time
@@ -88,6 +89,7 @@ class Inferrer(Worker):
                 log.info("%s", _account(new))
             self.latest = results
             self._forget_attempts()
+        release_freed_memory()
         return True
 
     def _results(self, summary: PeriodSummary, period: Period) -> list[Result]:
