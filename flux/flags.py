@@ -21,6 +21,7 @@ FLAGS = {
     "not_upright": Flag("The mean wind is over 30 degrees off level; check mast and axes.", True),
     "sonic_in_wake": Flag("The anemometer is in the wake of a fence or a building.", True),
     "night": Flag("The sun is down or low, and the sigma-T method needs unstable air.", True),
+    "daylight_unknown": Flag("The sigma-T method tells night by a clock that is in doubt.", True),
     "maybe_stable": Flag("The air may be stable, and the sigma-T method needs it unstable.", True),
     "too_few_levels": Flag("Too few cups were turning to fit a wind profile.", True),
     "no_profile_fit": Flag("No surface layer fits the measured profiles.", True),

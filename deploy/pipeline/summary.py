@@ -166,7 +166,8 @@ class Summariser:
                 pressure_hpa=pressure_hpa,
             )
             is_sheltered = sonic_in_wake(self._site, turbulence.layer, name)
-            turbulence = turbulence.flagged(sonic_in_wake=is_sheltered)
+            is_blind = anemometer.settings.method == "sigma-t" and "clock_unsynced" in raw.flags
+            turbulence = turbulence.flagged(sonic_in_wake=is_sheltered, daylight_unknown=is_blind)
             if turbulence.valid:
                 return name, turbulence
             found.append((name, turbulence))

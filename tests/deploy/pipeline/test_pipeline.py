@@ -137,6 +137,10 @@ def test_a_horizontal_wind_and_a_thermistor_make_a_sigma_t_station(tmp_path):
     assert -100 < turbulence["obukhov_m"] < -10
     assert results["emission", "lagoon"].fields["valid"]
 
+    site = write_site(tmp_path, *tables, site="z0_m = 0.02")
+    adrift = Summariser(site).summarise(RawPeriod(0, 60, flags=("clock_unsynced",)))
+    assert "daylight_unknown" in adrift.turbulence.flags
+
     with pytest.raises(InputError, match=r"sonic: the sigma-T method .* give z0"):
         Summariser(write_site(tmp_path, *tables))
 
