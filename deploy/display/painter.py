@@ -131,35 +131,41 @@ class Modeller(_WhileWatched):
     def _refresh(self) -> None:
         site, store, snapshot = self._station.site, self._station.store, self._snapshot()
         if snapshot:
-            inlet = Sensor.point(snapshot.sensor, (0, 0), snapshot.height_m)
-            self._post_footprint([inlet], snapshot.layer, follows_van=True)
+            self._post_van_footprint(snapshot)
             return
         sensors = [sensor.geometry for sensor in fixed_sensors(site) if sensor.geometry]
         turbulence = stored_turbulence(store)
         layer = turbulence.layer if turbulence else None
-        self._post_footprint(sensors[:MAX_SENSORS], layer, follows_van=False)
+        self._board.post(footprint=self._footprint(sensors[:MAX_SENSORS], layer))
         if len(sensors) > 1 and (seq := store.last_seq()) != self._compared_seq:
             self._board.post(agreement=period_agreement(self._inference, store))
             self._compared_seq = seq
 
-    def _post_footprint(
-        self, sensors: list[Sensor], measured: SurfaceLayer | None, follows_van: bool
-    ) -> None:
-        layer = self._present_layer(measured)
-        if layer is None or not (aloft := [each for each in sensors if is_aloft(each, layer)]):
-            self._board.post(footprint=None)
-            return
+    def _post_van_footprint(self, snapshot: Snapshot) -> None:
+        """The page moves it along with the van, from where the van was when it was made."""
+        found = None
+        if van := snapshot.van:
+            inlet = Sensor.point(snapshot.sensor, (van.x_m, van.y_m), snapshot.height_m)
+            found = self._footprint([inlet], snapshot.layer)
+            found = found and found | {"van_at": (van.x_m, van.y_m)}
+        self._board.post(footprint=found)
+
+    def _footprint(
+        self, sensors: list[Sensor], measured: SurfaceLayer | None
+    ) -> dict[str, object] | None:
+        sources, layer = self._station.site.sources, self._present_layer(measured)
+        if layer is None:
+            return None
         try:
             found = [
-                footprint.outlines(self._model, each, layer, self._reach_m(each, follows_van))
-                for each in aloft
+                footprint.outlines(self._model, each, layer, footprint.reach_m(each, sources))
+                for each in sensors
+                if is_aloft(each, layer)
             ]
         except UnusableLayerError:
-            found = []
+            return None
         levels = [polygons(shapely.union_all(shapes)) for shapes in zip(*found, strict=True)]
-        self._board.post(
-            footprint={"levels": levels, "follows_van": follows_van, "assumed": measured is None}
-        )
+        return {"levels": levels, "assumed": measured is None}
 
     def _present_layer(self, measured: SurfaceLayer | None) -> SurfaceLayer | None:
         """The last turbulence in the present wind; neutral air until there is any."""
@@ -173,14 +179,6 @@ class Modeller(_WhileWatched):
         stepped_deg = WIND_STEP_DEG * round(direction / WIND_STEP_DEG) % 360
         layer = replace(measured or neutral, wind_dir_deg=stepped_deg)
         return layer if is_workable(layer) else None
-
-    def _reach_m(self, sensor: Sensor, follows_van: bool) -> float:
-        """A van's does not depend on where it is, so that driving needs no new footprint."""
-        sources = self._station.site.sources
-        if follows_van and sources:
-            middle = shapely.GeometryCollection([source.shape for source in sources]).centroid
-            sensor = Sensor.point(sensor.name, middle.coords[0], sensor.height_m)
-        return footprint.reach_m(sensor, sources)
 
     @cached_property
     def _model(self) -> BackwardModel:

@@ -62,8 +62,9 @@ def display_site(folder, *tables, display="", listen="127.0.0.1:0", **settings):
     return load_site(path)
 
 
-def van_site(folder, **settings):
-    return display_site(folder, FAST_SONIC, GPS, VAN, background='method = "fit"', **settings)
+def van_site(folder, survey="", **settings):
+    tables = FAST_SONIC, GPS, VAN + survey
+    return display_site(folder, *tables, background='method = "fit"', **settings)
 
 
 def van_devices(site):

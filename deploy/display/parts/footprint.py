@@ -19,6 +19,7 @@ LEVELS = (1, 2, 4, 8)
 """The C/Q at each outline, as a multiple of the outermost's, which ends at the reach."""
 REACH_M = (50.0, 1000.0)
 
+_REACH_STEP = 1.3
 _CELLS = 96
 _BLUR_ALONG, _BLUR_ACROSS = 0.16, 0.04
 """Shares of the distance upwind, since touchdowns thin out with it."""
@@ -27,10 +28,12 @@ _FROM_EAST_DEG = 90.0
 
 
 def reach_m(sensor: Sensor, sources: Sequence[Source]) -> float:
-    """Far enough to pass over every source. For a van, ``sensor`` may be anywhere among them."""
+    """Far enough to pass over every source. It goes in steps, so that driving seldom changes it."""
     corners = shapely.get_coordinates([source.shape.envelope for source in sources])
     furthest_m = max((math.dist(a, b[:2]) for a in corners for b in sensor.vertices), default=0.0)
-    return float(np.clip(1.3 * furthest_m, *REACH_M))
+    least_m, most_m = REACH_M
+    steps = math.ceil(math.log(max(furthest_m, least_m) / least_m, _REACH_STEP))
+    return min(least_m * _REACH_STEP**steps, most_m)
 
 
 def outlines(

@@ -29,11 +29,19 @@ def layout(site: Site, live: Live, has_survey: bool) -> dict[str, object]:
             for sensor in site.sensors
             if sensor.geometry
         ],
-        "obstacles": [],
+        "obstacles": [
+            {
+                "name": obstacle.name,
+                "points": shapely.get_coordinates(obstacle.shape).round(2).tolist(),
+                "is_building": obstacle.is_building,
+                "height_m": obstacle.height_m,
+            }
+            for obstacle in site.obstacles
+        ],
+        "sonics": sorted(set(site.sonic_places.values())),
         "traces": [sensor.name for sensor in live.sensors],
         "has_survey": has_survey,
         "total": TOTAL if has_survey else None,
-        "needs_token": settings.needs_token,
         "has_token": settings.has_token,
         "unit": settings.unit,
         "tiles": settings.tiles,

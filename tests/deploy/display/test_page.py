@@ -26,7 +26,26 @@ name = "constructor"
 point = [-400, 300]
 height_m = 3
 known_g_s = 0.0
+
+[[obstacle]]
+name = "hedge"
+line = [[-300, 0], [-300, 100]]
+height_m = 1.5
+
+[[obstacle]]
+name = "barn"
+polygon = [[-200, 200], [-150, 200], [-150, 250]]
+height_m = 6
 """
+TRACK_LEVEL_AT_STOP = """(number) => {
+  const canvas = document.querySelector("canvas.track");
+  const pin = document.querySelectorAll(".stop")[number - 1].parentNode.getBoundingClientRect();
+  const { x, y } = canvas.getBoundingClientRect();
+  const [r, g, b] = canvas.getContext("2d").getImageData(pin.x - x, pin.y - y, 1, 1).data;
+  const hex = "#" + ((r << 16) + (g << 8) + b).toString(16).padStart(6, "0");
+  const style = getComputedStyle(canvas);
+  return [0, 1, 2, 3, 4, 5].find((level) => style.getPropertyValue(`--level-${level}`) === hex);
+}"""
 STALE = re.compile(r"\bstale\b")
 
 
@@ -70,7 +89,8 @@ def fits_the_screen(page):
 def test_a_fixed_site_shows_its_rate_its_map_and_its_samples(browser, tmp_path):
     imsave(tmp_path / "farm.png", [[0, 1], [1, 0]])
     picture = f'image = "farm.png"\nimage_corners = [[0, 0], [200, 100]]\ncredit = "{MARKUP}"'
-    site = display_site(tmp_path, FAST_SONIC, LASER, PICARRO, display=picture, period="5min")
+    sonic = FAST_SONIC + "point = [70, -20]\n"
+    site = display_site(tmp_path, sonic, LASER, PICARRO, display=picture, period="5min")
     record(site, make_devices(site), 305)
     with running(site, make_devices(site), after_s=306) as farm:
         result = farm.wait_for_rate(300)
@@ -111,6 +131,11 @@ def test_a_fixed_site_shows_its_rate_its_map_and_its_samples(browser, tmp_path):
             assert (
                 footprint["x"] < lagoon["x"]
                 and footprint["x"] + footprint["width"] < beam["x"] + 25 * per_m
+            )
+            assert (
+                lagoon["x"] + lagoon["width"]
+                < page.locator(".sonic").bounding_box()["x"]
+                < beam["x"]
             )
             expect(page.locator(".leaflet-control-attribution")).to_have_text(MARKUP)
 
@@ -153,6 +178,8 @@ def test_stale_data_looks_stale_and_the_page_reconnects_by_itself(browser, tiles
         with running(site, make_devices(site), after_s=now_s - START_S + 30):
             expect(page.locator("#offline")).to_be_hidden()
             expect(page.locator(".label", has_text="constructor, 3 m up")).to_be_visible()
+            expect(page.locator(".label.obstacle")).to_have_text(["hedge, 1.5 m", "barn, 6 m"])
+            expect(page.locator(".fence, .building")).to_have_count(2)
             expect(page.locator("#concentration")).not_to_have_class(STALE)
             wait_until(lambda: any(tile == tile_of(site, tile[0]) for tile in tiles.asked))
 
@@ -174,8 +201,7 @@ def test_a_survey_is_watched_and_its_three_writes_work(browser, tmp_path):
         expect(page.locator("#timer")).to_contain_text(re.compile(r"Parked \d+:\d\d"))
         expect(page.locator("#advice")).to_contain_text("Next stop:")
         expect(page.locator(".footprint").first).to_be_visible()
-        for level in (0, 5):
-            expect(page.locator(f".track.level-{level}")).to_have_attribute("d", re.compile("L"))
+        assert [page.evaluate(TRACK_LEVEL_AT_STOP, stop) for stop in (2, 5)] == [5, 0]
         assert fits_the_screen(page)
 
         page.locator(".stop", has_text="5").tap()

@@ -12,8 +12,18 @@ from itertools import islice
 import pytest
 
 from deploy.display import server
+from deploy.display.parts.live import WIND
 from deploy.display.web import events, runner, writes
-from tests.support.display import STOPS, display_site, record, running, running_survey, van_site
+from tests.support.display import (
+    STOPS,
+    SURVEY_S,
+    display_site,
+    record,
+    running,
+    running_survey,
+    van_devices,
+    van_site,
+)
 from tests.support.mosquitto import wait_until
 from tests.support.station import make_devices
 
@@ -157,6 +167,15 @@ def test_what_the_network_can_reach_takes_writes_only_with_the_token(tmp_path, c
             assert TOKEN not in str(next(stream))
         wait_until(lambda: van.survey.snapshot().name == "right")
     assert TOKEN[:-1] not in caplog.text
+
+
+def test_the_wind_of_a_vans_mast_is_shown_in_true_bearings(tmp_path):
+    """The mast senses a wind from the van's left, and the van faces east."""
+    site = van_site(tmp_path, survey='wind = "mast"\nheading_deg = 90')
+    with running(site, van_devices(site), SURVEY_S, speed=40) as van, van.events() as stream:
+        readings = (event["readings"][WIND]["values"] for event in stream if "readings" in event)
+        east, north = next(filter(None, readings))
+    assert abs(east) < 0.5 * -north
 
 
 def test_a_station_that_nobody_visits_loads_no_web_server():

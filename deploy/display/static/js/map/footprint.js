@@ -8,11 +8,12 @@ export function showFootprint(map) {
   const shapes = L.layerGroup().addTo(map);
   const key = $("#legend").appendChild(html("p"));
   watch(["footprint", "van"], ({ footprint, van }) => {
-    const isPlaced = footprint?.levels.length && (!footprint.follows_van || van.fix);
+    const isPlaced = footprint?.levels.length && (!footprint.van_at || van.fix);
     key.hidden = !isPlaced;
     shapes.clearLayers();
     if (!isPlaced) return;
-    const offset = footprint.follows_van ? [van.fix.x_m, van.fix.y_m] : [0, 0];
+    const from = footprint.van_at;
+    const offset = from ? [van.fix.x_m - from[0], van.fix.y_m - from[1]] : [0, 0];
     for (const level of footprint.levels.filter((polygons) => polygons.length)) {
       L.polygon(places(level, offset), { pane: "footprint", className: "footprint", interactive: false }).addTo(shapes);
     }

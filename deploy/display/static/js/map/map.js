@@ -11,7 +11,8 @@ import { showTrack } from "./track.js";
 
 const PANES = ["picture", "site", "footprint", "track", "sensors"]; // from the ground up
 const NEAR_M = 1000; // the view holds the track only within this of the sources
-const COMPASS_S = 30;
+const COMPASS_S = 120; // as for the footprint
+const CLEAR_OF_CONTROLS = { paddingTopLeft: [56, 20], paddingBottomRight: [92, 46] };
 
 export function showMap(site) {
   L.Polyline.mergeOptions({ smoothFactor: 0.3 });
@@ -28,7 +29,7 @@ export function showMap(site) {
   L.control.scale({ imperial: false, maxWidth: 140 }).addTo(map);
   showSite(map, site);
   if (site.has_survey) {
-    showTrack(map, site);
+    showTrack(map);
     showSurvey(map);
   }
   showFootprint(map);
@@ -50,6 +51,7 @@ function showGround(map, { tiles, image_corners, credit }) {
 function keepInView(map, site) {
   const corners = [
     ...site.sources.flatMap((source) => source.polygons?.flat(2) ?? [source.at]),
+    ...site.sonics,
     ...[...site.sensors, ...site.obstacles].flatMap((each) => each.points),
   ];
   const layout = L.latLngBounds(places(corners.length ? corners : [[0, 0]]));
@@ -60,12 +62,13 @@ function keepInView(map, site) {
   let fitted = null;
 
   function fit(always) {
+    if (!isFollowing) return;
     const bounds = L.latLngBounds(layout.getSouthWest(), layout.getNorthEast());
     for (const point of state.track.map(place)) if (near.contains(point)) bounds.extend(point);
-    if (!isFollowing || (!always && fitted.contains(bounds))) return;
+    if (!always && fitted.contains(bounds)) return;
     fitted = bounds.pad(0.02);
     isFitting = true;
-    map.invalidateSize().fitBounds(fitted, { padding: [24, 24], animate: false });
+    map.invalidateSize().fitBounds(fitted, { ...CLEAR_OF_CONTROLS, animate: false });
     isFitting = false;
   }
 

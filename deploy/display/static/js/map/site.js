@@ -10,6 +10,7 @@ const LEAST_LABELLED_PX = 30; // a smaller source has its label above it
 export function showSite(map, site) {
   for (const source of site.sources) showSource(map, source);
   for (const obstacle of site.obstacles) showObstacle(map, obstacle);
+  for (const at of site.sonics) showSonic(map, at);
   for (const sensor of site.sensors) showSensor(map, sensor);
 }
 
@@ -47,6 +48,11 @@ function showObstacle(map, { name, points, is_building, height_m }) {
   const shape = (is_building ? L.polygon : L.polyline)(places(points), style).addTo(map);
   const label = html(is_building ? "div.label.obstacle" : "div.label.obstacle.above", `${name}, ${height_m} m`);
   pin([0, 0], label).setLatLng(shape.getCenter()).addTo(map);
+}
+
+function showSonic(map, at) {
+  L.circleMarker(place(at), { pane: "sensors", className: "sonic", radius: 4, interactive: false }).addTo(map);
+  pin(at, html("div.label.obstacle.above", "sonic")).addTo(map);
 }
 
 function showSensor(map, { name, points }) {

@@ -20,9 +20,7 @@ export function showAnswer(site) {
     const lead = sources.length === 1 ? sources[0] : total;
     $("#answer").classList.toggle("outdated", isOutdated);
     fill($("#answer"),
-      html("div.heading",
-        html("div", html("h2", title(site, lead)), html("p.when", when(state))),
-        verdict(lead, isOutdated)),
+      html("div.heading", html("h2", title(site, lead)), verdict(lead, isOutdated), html("p.when", when(state))),
       lead ? hero(lead) : !sources.length && waiting(state),
       sources.length > 1 && sourceList(sources, chosen, lead),
       facts(site.has_survey ? fitFacts(rates) : weatherFacts(rates.facts)));

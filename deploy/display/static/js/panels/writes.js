@@ -62,7 +62,7 @@ export function showSurveyButton() {
     button.classList.toggle("primary", !isRunning);
     button.onclick = () => ask(isRunning
       ? {
-        title: `End ${survey.name}?`,
+        title: `End survey ${survey.name}?`,
         explanation: "Its fit is kept, but no more stops can be added to it.",
         verb: "End survey",
         action: "end",
