@@ -30,11 +30,14 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            loaded = super().load_overload(sig, target_context)
         except Exception:  # unpickling damaged bytes can raise anything
             with contextlib.suppress(OSError):
                 self.flush()
             return None
+        # Two processes that compile for different types at once can pick the same file name.
+        is_asked_for = loaded and tuple(loaded.signature.args) == tuple(getattr(sig, "args", sig))
+        return loaded if is_asked_for else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
