@@ -9,6 +9,7 @@ from infer.bls.state import state_at
 from infer.flow.field import Flow, Setting, turned
 from infer.flow.trajectories.cells import build_cells, target_for
 from infer.flow.trajectories.grid import build_grid
+from infer.flow.trajectories.routes import fly
 
 NEUTRAL = SurfaceLayer(0.4, math.inf, 0.05, 270.0)
 
@@ -55,3 +56,20 @@ def sheltered_flow():
 
 def cells_of(flow, layer=NEUTRAL):
     return build_cells(build_grid(flow), flow.approach, target_for(flow, layer))
+
+
+def mixing_ratios(cells, count, sign, seed=0):
+    """Fill the air around the shelter evenly, let it move for a while, and look again.
+
+    Returns the count in each of eight blocks of the shelter over what an even tracer would give,
+    and that ratio's standard error. The air that reaches them in that time was all filled.
+    """
+    z0 = cells.edges[2][0]
+    low, high = np.array([[-6 - 7 * sign - 8, -10, z0], [10 - 7 * sign + 8, 12, 7]])
+    random = np.random.default_rng(seed)
+    starts = random.uniform(low, high, (count, 3))
+    ends = fly(cells, starts, random, float(sign), duration=1.0).particles[:, :3]
+    blocks = [-3, 6], [-4, 0, 4], [z0, 0.4, 0.9, 1.6, 2.6]
+    volumes = np.einsum("i,j,k->ijk", *map(np.diff, blocks))
+    expected = count * volumes / np.prod(high - low)
+    return (np.histogramdd(ends, blocks)[0] / expected).ravel(), expected.ravel() ** -0.5

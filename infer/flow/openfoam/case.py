@@ -12,7 +12,6 @@ from infer.flow.openfoam.mesh import Mesh, read_mesh
 
 C_MU = 0.09
 """epsilon = C_mu k omega."""
-STRESS_NAMES = ("R", "turbulenceProperties:R")
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
@@ -42,8 +41,8 @@ def read_case(folder: Path, setting: Setting) -> Flow:
         epsilon = _scalar(folder, mesh, "epsilon", "omega")
     else:
         epsilon = C_MU * _scalar(folder, mesh, "k") * _scalar(folder, mesh, "omega")
-    if find(folder, *STRESS_NAMES):
-        stress = _field(folder, mesh, "symmTensor", *STRESS_NAMES)[..., _SYMMETRIC]
+    if find(folder, "R"):
+        stress = _field(folder, mesh, "symmTensor", "R")[..., _SYMMETRIC]
     else:
         k, viscosity = _scalar(folder, mesh, "k"), _scalar(folder, mesh, "nut")
         stress = eddy_stress(mesh.axes, wind, k, viscosity, setting)
@@ -74,7 +73,10 @@ def eddy_stress(
     u, v, _ = at_heights(column, z, np.array([setting.reference_height_m]))[0]
     heading = math.atan2(v, u)
     stress = turned(-viscosity[..., None, None] * (gradient + gradient.swapaxes(-1, -2)), -heading)
-    stress[..., range(3), range(3)] = 2 / 3 * k[..., None]
+    normal = 2 / 3 * k[..., None]
+    stress[..., range(3), range(3)] = normal
+    level = stress[..., (0, 1), (1, 0)]  # any more, and a variance in the grid's axes is negative
+    stress[..., (0, 1), (1, 0)] = level.clip(-0.99 * normal, 0.99 * normal)
     return turned(stress, heading)
 
 
