@@ -13,6 +13,7 @@ from rich.table import Table
 from deploy.demo.mobile_van import Route
 from deploy.demo.stage import Stage
 from deploy.demo.view import View
+from deploy.mqtt.messages import time_of
 from deploy.simulator.devices import Device, site_devices
 from deploy.simulator.weather import Weather
 from deploy.site.site import Site
@@ -113,7 +114,7 @@ def run(stops: int, speed: float) -> None:
         view.console.print("What the subscriber got after each stop, in g/s:\n")
         names = "".join(f"{name:>10}" for name in (*Q_G_S, TOTAL))
         view.console.print(f"  stops{names}   95 % interval", style="bold", soft_wrap=True)
-        for fit in _fits(stage, stops, (stops + 2) * LEG_S / speed + _PATIENCE_S):
+        for fit in _fits(stage, start_s + (stops - 1) * LEG_S, speed):
             view.console.print(_line(fit), soft_wrap=True)
     _conclude(view, fit)
 
@@ -161,15 +162,16 @@ def _stops_m(stops: int) -> list[float]:
     return found[1:]
 
 
-def _fits(stage: Stage, stops: int, timeout_s: float) -> Iterator[dict[str, Fields]]:
+def _fits(stage: Stage, last_leg_s: float, speed: float) -> Iterator[dict[str, Fields]]:
     """Each fit's messages by source, until the van has left its last stop."""
-    fit, count = {}, 0
+    fit = {}
+    timeout_s = (last_leg_s + 2 * LEG_S - stage.station.time_s()) / speed + _PATIENCE_S
     for message in filter(None, stage.listen(timeout_s)):
         fields = message.fields()
         fit[str(fields["source"])] = fields
         if fields["source"] == TOTAL:
             yield dict(fit)
-            if (count := count + 1) == stops:
+            if time_of(fields) > last_leg_s + DRIVE_S:
                 return
 
 

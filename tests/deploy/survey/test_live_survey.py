@@ -36,6 +36,10 @@ def snapshot_when(survey, condition):
     return wait_until(lambda: condition(found := survey.snapshot()) and found)
 
 
+def _has_advice(snapshot):
+    return snapshot.advice and snapshot.advice.narrowing
+
+
 def rows(text):
     return list(csv.DictReader(io.StringIO(text)))
 
@@ -59,7 +63,7 @@ def test_a_survey_from_bytes_to_broker_and_back(tmp_path, records, broker, downw
         assert total["background_ppm"] == pytest.approx(van.BACKGROUND_PPM, abs=0.01)
         assert heard.wait_for("downwind/van/survey/total@twin", 7)[-1]["model"] == "twin"
 
-        seen = snapshot_when(survey, lambda now: len(now.stops) == 7 and now.advice)
+        seen = snapshot_when(survey, lambda now: len(now.stops) == 7 and _has_advice(now))
         assert list(seen.fits) == list(seen.stops[0].modelled_ppm) == ["gaussian", "twin"]
         assert seen.advice.x_m == pytest.approx(140, abs=2)  # the road's downwind side
         assert 0 < seen.advice.narrowing < 0.5
@@ -165,7 +169,8 @@ def test_the_mobile_template_runs(tmp_path, downwind):
 
 
 def test_the_demo_finds_the_three_ponds(downwind):
-    result = downwind("demo", "--mobile", "--periods", 4, "--speed", 200)
+    """Four stops would do, but a busy computer may start too late for the first."""
+    result = downwind("demo", "--mobile", "--periods", 5, "--speed", 200)
     assert result.status == 0, result.err
     found = rows(result.out)
     assert [row["source"] for row in found] == ["lagoon", "settling", "runoff", "total"]
