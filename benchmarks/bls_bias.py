@@ -13,9 +13,9 @@ from collections import defaultdict
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.catalog import Catalog, Recipe, trace
-from infer.bls.estimate import Pair
-from infer.bls.model import FLOOR_SHARE
+from infer.bls.catalog import Catalog, Recipe
+from infer.bls.estimate import backward_pair
+from infer.bls.sampler import FLOOR_SHARE
 from infer.bls.view import Method
 from infer.geometry import Sensor, Source
 
@@ -44,12 +44,12 @@ LATTICE = Method(FLOOR_SHARE, on_lattice=True, seed=0)
 
 def estimates(layer: SurfaceLayer, method: Method, count: int) -> np.ndarray:
     """A row (C/Q, standard error) for each layout."""
-    pairs = [Pair(*layout, layer, method, 0.0) for layout in LAYOUTS.values()]
+    pairs = [backward_pair(*layout, layer, method, 0.0) for layout in LAYOUTS.values()]
     needs: dict[Recipe, int] = defaultdict(int)
     for pair in pairs:
         for recipe, wanted in pair.needs(count).items():
             needs[recipe] = max(needs[recipe], wanted)
-    catalogs = {recipe: Catalog(n, trace(recipe, 0, n)) for recipe, n in needs.items()}
+    catalogs = {recipe: Catalog(n, recipe.trace(0, n)) for recipe, n in needs.items()}
     for pair in pairs:
         pair.add(catalogs, count)
     return np.array([pair.estimate()[:2] for pair in pairs])

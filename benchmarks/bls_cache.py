@@ -18,7 +18,7 @@ import shapely
 
 from flux.similarity import GRAVITY_M_S2, KARMAN, horizontal_sigma_over_ustar, phi_w
 from flux.surface_layer import SurfaceLayer
-from infer.bls import model as bls
+from infer.bls.catalog import Recipe
 from infer.geometry import Sensor, Source
 from infer.model import ModelSettings, UnusableLayerError, make_model
 
@@ -50,7 +50,7 @@ def weather(periods: int, seed: int = 0) -> Iterator[SurfaceLayer]:
 def month(days: int) -> None:
     """Every tenth period is also run without the cache, for comparison."""
     traced, rows, cold = [], [], []
-    trace = bls.trace
+    trace = Recipe.trace
 
     def counting(recipe, first, stop):
         traced.append(stop - first)
@@ -62,7 +62,7 @@ def month(days: int) -> None:
         model.dispersion([LASER], [LAGOON], layer)
         return time.process_time() - start, sum(traced)
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(bls, "trace", counting):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(Recipe, "trace", counting):
         run(make_model("bls", ModelSettings(jobs=1)), next(weather(1)))
         cached = make_model("bls", ModelSettings(cache_dir=Path(folder), jobs=1))
         for index, layer in enumerate(weather(days * PERIODS_PER_DAY)):

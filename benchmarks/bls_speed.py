@@ -20,8 +20,8 @@ import numpy as np
 
 from flux.surface_layer import SurfaceLayer
 from infer.bls import kernel, response, scalar
-from infer.bls.catalog import Recipe, trace
-from infer.bls.model import FLOOR_SHARE
+from infer.bls.catalog import Recipe
+from infer.bls.sampler import FLOOR_SHARE
 from infer.bls.state import state_at
 from infer.geometry import Sensor, Source, to_wind_frame
 from infer.model import ModelSettings, make_model
@@ -115,8 +115,8 @@ def run_model(layout: Layout, layer: SurfaceLayer, seeds: int = 12) -> Run:
 
 def kernel_time(layout: Layout, layer: SurfaceLayer, floor_share: float) -> float:
     recipe = Recipe(state_at(layer, 1.0), float(layout.fetch), floor_share, 0)
-    trace(recipe, 0, 1)
-    return timed(lambda: trace(recipe, 0, 40_000))[1] / 40_000
+    recipe.trace(0, 1)
+    return timed(lambda: recipe.trace(0, 40_000))[1] / 40_000
 
 
 def peer_is_installed() -> bool:

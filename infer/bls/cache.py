@@ -21,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
-from infer.bls.catalog import EMPTY, Catalog, Recipe
+from infer.bls.catalog import EMPTY, AnyRecipe, Catalog
 from infer.bls.kernel import TOUCHDOWN
 
 log = logging.getLogger(__name__)
@@ -52,12 +52,12 @@ class CatalogCache:
         self._folder = folder
         self._limit = limit_bytes
         self._written = limit_bytes  # since the folder was last measured
-        self._memory: OrderedDict[Recipe, Catalog] = OrderedDict()
+        self._memory: OrderedDict[AnyRecipe, Catalog] = OrderedDict()
         self._memory_bytes = 0
         self._lock = threading.Lock()
         self._warned = False
 
-    def get(self, recipe: Recipe, wanted: int) -> Catalog:
+    def get(self, recipe: AnyRecipe, wanted: int) -> Catalog:
         """The longest catalog that is kept, or any with at least ``wanted`` trajectories."""
         with self._lock:
             catalog = self._memory.get(recipe, EMPTY)
@@ -67,7 +67,7 @@ class CatalogCache:
         self._remember(recipe, catalog)
         return catalog
 
-    def put(self, recipe: Recipe, catalog: Catalog) -> None:
+    def put(self, recipe: AnyRecipe, catalog: Catalog) -> None:
         self._remember(recipe, catalog)
         size = catalog.touchdowns.nbytes + _HEADER.size
         if not self._folder or size > self._limit / 10:
@@ -85,7 +85,7 @@ class CatalogCache:
                 self._warned = True
                 log.warning("trajectories cannot be kept in %s (%s)", self._folder, error.strerror)
 
-    def _remember(self, recipe: Recipe, catalog: Catalog) -> None:
+    def _remember(self, recipe: AnyRecipe, catalog: Catalog) -> None:
         with self._lock:
             if recipe in self._memory:
                 self._memory_bytes -= _footprint(self._memory.pop(recipe))
@@ -99,7 +99,7 @@ def _footprint(catalog: Catalog) -> int:
     return catalog.touchdowns.nbytes + 1000
 
 
-def _path(folder: Path, recipe: Recipe) -> Path:
+def _path(folder: Path, recipe: AnyRecipe) -> Path:
     return folder / f"{physics_tag()}-{recipe.digest.hex()}{SUFFIX}"
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,17 @@ from numpy.typing import NDArray
 from infer.bls import kernel
 from infer.bls.floor import floor_ladder
 from infer.bls.state import State
+
+
+class AnyRecipe(Protocol):
+    """What can be traced and kept: a ``Recipe``, or the forward model's."""
+
+    @property
+    def digest(self) -> bytes:
+        """Names its catalog."""
+
+    def trace(self, first: int, stop: int) -> NDArray[np.void]:
+        """What trajectories ``first`` to ``stop - 1`` leave, in order, as ``TOUCHDOWN``."""
 
 
 class Recipe(NamedTuple):
@@ -29,6 +40,20 @@ class Recipe(NamedTuple):
         numbers = ",".join(f"{x:.10g}" for x in (*self.state, self.reach, self.floor_share))
         return hashlib.blake2b(f"{numbers},{self.seed}".encode(), digest_size=12).digest()
 
+    def trace(self, first: int, stop: int) -> NDArray[np.void]:
+        """The touchdowns of trajectories ``first`` to ``stop - 1``."""
+        state = self.state
+        wind, floors, ceiling, seed = _setting(self)
+        plain: Literal[True] | None = None if self.floor_share else True
+        room = 4 * (stop - first) + 256
+        while True:
+            found = np.empty(room, kernel.TOUCHDOWN)
+            room = kernel.trace(
+                state[:], wind, floors, self.reach, ceiling, plain, seed, first, stop, found
+            )
+            if room <= len(found):
+                return found[:room]
+
 
 class Catalog(NamedTuple):
     """The touchdowns of a recipe's first ``trajectories``, in order."""
@@ -45,30 +70,15 @@ class Catalog(NamedTuple):
 EMPTY = Catalog(0, np.empty(0, kernel.TOUCHDOWN))
 
 
-def trace(recipe: Recipe, first: int, stop: int) -> NDArray[np.void]:
-    """The touchdowns of a recipe's trajectories ``first`` to ``stop - 1``."""
-    state = recipe.state
-    wind, floors, ceiling, seed = _setting(recipe)
-    plain: Literal[True] | None = None if recipe.floor_share else True
-    room = 4 * (stop - first) + 256
-    while True:
-        found = np.empty(room, kernel.TOUCHDOWN)
-        room = kernel.trace(
-            state[:], wind, floors, recipe.reach, ceiling, plain, seed, first, stop, found
-        )
-        if room <= len(found):
-            return found[:room]
-
-
 @lru_cache(maxsize=64)
 def _setting(recipe: Recipe) -> tuple[float, NDArray[np.void], float, np.uint64]:
     state = recipe.state
     floors = floor_ladder(state, recipe.reach, recipe.floor_share)
     seed = np.uint64(int.from_bytes(recipe.digest[:8], "little"))
-    return state.wind(1.0), floors, _ceiling(state, recipe.reach), seed
+    return state.wind(1.0), floors, ceiling_for(state, recipe.reach), seed
 
 
-def _ceiling(state: State, reach: float) -> float:
+def ceiling_for(state: State, reach: float) -> float:
     """The height from which a trajectory no longer comes back within its reach.
 
     In free convection it also stays below where sigma_w outgrows the horizontal sigmas so far

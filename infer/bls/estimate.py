@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
 from infer.bls import response
-from infer.bls.catalog import Catalog, Recipe
+from infer.bls.catalog import AnyRecipe, Catalog
 from infer.bls.view import Method, Part, parts
 from infer.geometry import Sensor, Source, to_wind_frame
 
@@ -30,42 +31,62 @@ class Estimate(NamedTuple):
     fetch_m: float
 
 
+class Layout(NamedTuple):
+    """Where a source lies from a sensor.
+
+    Attributes:
+        near_m, far_m: the least and the greatest distance between them.
+        fetch_m: how far the source reaches upwind.
+        area_m2: the source's; one for a point.
+        edges: the source's, in the wind's frame. A point has one, of no length.
+    """
+
+    near_m: float
+    far_m: float
+    fetch_m: float
+    area_m2: float
+    edges: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, sensor: Sensor, source: Source, wind_dir_deg: float) -> "Layout":
+        plan = np.array(sensor.vertices)[:, :2]
+        line = shapely.Point(plan[0]) if sensor.is_point else shapely.LineString(plan)
+        edges = np.array([source.shape.bounds]) if source.is_point else source.edges
+        far_m = float(np.linalg.norm(edges[:, None, :2] - plan, axis=2).max())
+        edges = to_wind_frame(edges.reshape(-1, 2), wind_dir_deg).reshape(-1, 4)
+        fetch_m = float(edges[:, 0].max() - to_wind_frame(plan, wind_dir_deg)[:, 0].min())
+        return cls(source.shape.distance(line), far_m, fetch_m, source.area_m2 or 1.0, edges)
+
+    def in_units_of(self, part: Part) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The source's edges and the part's legs."""
+        units_m = (*part.unit_m, *part.unit_m)
+        return self.edges / units_m, part.legs / (*units_m, 1)
+
+
+Respond = Callable[[Part, NDArray[np.void]], NDArray[np.float64]]
+"""Gives the ``response.TOTALS`` of some of a part's touchdowns."""
+
+
 class Pair:
     """Sums over the trajectories that a sensor and a source have used so far."""
 
-    def __init__(
-        self,
-        sensor: Sensor,
-        source: Source,
-        layer: SurfaceLayer,
-        method: Method,
-        deposition_m_s: float,
-    ) -> None:
-        plan = np.array(sensor.vertices)[:, :2]
-        edges = source.edges
-        line = shapely.Point(plan[0]) if sensor.is_point else shapely.LineString(plan)
-        self._near_m = source.shape.distance(line)
-        self._far_m = float(np.linalg.norm(edges[:, None, :2] - plan, axis=2).max())
-        self._area_m2 = source.area_m2
-        self._edges = to_wind_frame(edges.reshape(-1, 2), layer.wind_dir_deg).reshape(-1, 4)
-        upwind = to_wind_frame(plan, layer.wind_dir_deg)[:, 0]
-        self._fetch_m = float(self._edges[:, 0].max() - upwind.min())
-        self._deposition_m_s = deposition_m_s
-        self._parts = parts(sensor, layer, self._far_m, self._fetch_m, method)
+    def __init__(self, layout: Layout, parts: list[Part], respond: Respond) -> None:
+        self._near_m, self._far_m, self._fetch_m, self._area_m2, _ = layout
+        self._parts, self._respond = parts, respond
         self._used = [0] * len(self._parts)
         self._totals = np.zeros((len(self._parts), len(response.TOTALS)))
         self._ring = np.zeros(len(self._parts))
 
-    def needs(self, total: int) -> dict[Recipe, int]:
+    def needs(self, total: int) -> dict[AnyRecipe, int]:
         """How long each catalog must be, for ``total`` trajectories in all."""
-        wanted: dict[Recipe, int] = defaultdict(int)
+        wanted: dict[AnyRecipe, int] = defaultdict(int)
         for part in self._parts:
             wanted[part.recipe] += _quota(part, total)
         return wanted
 
-    def add(self, catalogs: dict[Recipe, Catalog], total: int) -> None:
+    def add(self, catalogs: dict[AnyRecipe, Catalog], total: int) -> None:
         """Use more trajectories, up to ``total``. Parts of one catalog take different ones."""
-        taken: dict[Recipe, int] = defaultdict(int)
+        taken: dict[AnyRecipe, int] = defaultdict(int)
         for part, used in zip(self._parts, self._used, strict=True):
             taken[part.recipe] += used
         for index, part in enumerate(self._parts):
@@ -102,12 +123,20 @@ class Pair:
         pairs = zip(self._parts, self._used, strict=True)
         return np.array([part.share * part.unit_s_m / used for part, used in pairs])
 
-    def _respond(self, part: Part, touchdowns: NDArray[np.void]) -> NDArray[np.float64]:
-        edges = self._edges / (*part.unit_m, *part.unit_m)
-        legs = part.legs / (*part.unit_m, *part.unit_m, 1)
-        if part.recipe.floor_share:
+
+def backward_pair(
+    sensor: Sensor, source: Source, layer: SurfaceLayer, method: Method, deposition_m_s: float
+) -> Pair:
+    """A sensor and an area, to be joined by touchdowns."""
+    layout = Layout.of(sensor, source, layer.wind_dir_deg)
+
+    def respond(part: Part, touchdowns: NDArray[np.void]) -> NDArray[np.float64]:
+        edges, legs = layout.in_units_of(part)
+        if method.floor_share:
             return response.integrate(touchdowns, edges, legs)
-        return response.count(touchdowns, edges, legs, self._deposition_m_s * part.unit_s_m)
+        return response.count(touchdowns, edges, legs, deposition_m_s * part.unit_s_m)
+
+    return Pair(layout, parts(sensor, layer, layout.far_m, layout.fetch_m, method), respond)
 
 
 def _quota(part: Part, total: int) -> int:

@@ -64,11 +64,11 @@ def _layer(state: State, h: float, flow: float, lag: float) -> tuple[float, ...]
     variance_u = state.sigma_u**2
     slip = ((variance_u + variance_w) * (h - state.z0) - variance_u * wiped) / (variance_w**2 + 1)
     tie = (1 - 2 * math.exp(-fade_u * depth)) / (variance_w**2 + 1)
-    gain = (h / state.z0) ** _step_bias(state.b_w)
+    gain = (h / state.z0) ** step_bias(state.b_w)
     return math.sqrt(variance_w), kappa, fade_u, fade_v, flow, lag - slip, tie, gain
 
 
-def _step_bias(b_w: float) -> float:
+def step_bias(b_w: float) -> float:
     """The paper's finite time step leaves a well-mixed gas varying as z to minus this power.
 
     It is the step's spurious drift in ln z over the diffusivity in ln z. Carrying it through

@@ -72,7 +72,7 @@ KICK = float32(math.sqrt(2 * STEP_FRACTION * 12))
 
 
 @compiled
-def _advance(
+def advance(
     lanes: NDArray[float32],
     state: tuple[float, float, float, float, float],
     unstable: Literal[True] | None,
@@ -185,7 +185,7 @@ def _gaussians(bits: uint64) -> tuple[float, float]:
 
 
 @compiled
-def _haste(key: uint64) -> float:
+def haste_of(key: uint64) -> float:
     """A factor near one on the distances at which a trajectory's floor rises.
 
     If all rose at the same distances, the footprint would have a ripple there.
@@ -196,7 +196,7 @@ def _haste(key: uint64) -> float:
 
 
 @compiled
-def _release(
+def release(
     lanes: NDArray[float32],
     i: int,
     key: uint64,
@@ -288,7 +288,7 @@ def _visit(
 
 
 @compiled
-def _touch_down(
+def touch_down(
     lanes: NDArray[float32],
     i: int,
     floors: NDArray[np.void],
@@ -312,7 +312,7 @@ def _touch_down(
 
 
 @compiled
-def _by_trajectory(found: NDArray[np.void], first: int, count: int) -> NDArray[np.void]:
+def by_trajectory(found: NDArray[np.void], first: int, count: int) -> NDArray[np.void]:
     """A counting sort, which keeps the touchdowns of each trajectory in their order."""
     place = np.zeros(count + 1, np.int64)
     for touchdown in found:
@@ -354,7 +354,7 @@ def trace(
         for i in range(LANES):
             if number[i] >= 0:
                 if lanes[Z + i] < lanes[BOTTOM + i]:
-                    x, y, weight = _touch_down(lanes, i, floors, rung[i], state, sample_y)
+                    x, y, weight = touch_down(lanes, i, floors, rung[i], state, sample_y)
                     if count < len(found):
                         touchdown = found[count]
                         touchdown["trajectory"], touchdown["weight"] = number[i], weight
@@ -375,20 +375,20 @@ def trace(
                 lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
             if waiting < stop:
                 key = seed + uint64(waiting) * uint64(KEY_STRIDE)
-                _release(lanes, i, key, state, wind, sample_y)
+                release(lanes, i, key, state, wind, sample_y)
                 number[i], rung[i], born[i] = waiting, 0, rounds
-                haste[i] = _haste(key)
+                haste[i] = haste_of(key)
                 waiting += 1
                 active += 1
         if active == 0:
             break
         if state[1] < 0:
-            _advance(lanes, state, True, sample_y)
+            advance(lanes, state, True, sample_y)
         else:
-            _advance(lanes, state, None, sample_y)
+            advance(lanes, state, None, sample_y)
         rounds += 1
     if count <= len(found):
-        ordered = _by_trajectory(found[:count], first, stop - first)
+        ordered = by_trajectory(found[:count], first, stop - first)
         for index in range(count):
             found[index] = ordered[index]
     return count

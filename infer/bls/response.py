@@ -80,7 +80,7 @@ def _crossings(edges: NDArray[np.float64], leg: NDArray[np.float64]) -> NDArray[
 
 
 @compiled
-def _totals(
+def trajectory_totals(
     touchdowns: NDArray[np.void], values: NDArray[np.float64], hits: int
 ) -> NDArray[np.float64]:
     totals = np.zeros(4)
@@ -126,7 +126,7 @@ def integrate(
                     b = (offset + table[edge, 7] * end) * per_sigma
                     seen += table[edge, 8] * (end - start) * _mean_cdf(a, b)
             values[index] += max(seen, 0.0) * touchdowns[index]["weight"]
-    return _totals(touchdowns, values, hits)
+    return trajectory_totals(touchdowns, values, hits)
 
 
 @compiled
@@ -193,7 +193,7 @@ def count(
                         values[index] += leg[4] * spacing * touchdown["weight"] * math.exp(-lost)
                     else:
                         lost += deposition * touchdown["weight"]
-    return _totals(touchdowns, values, hits)
+    return trajectory_totals(touchdowns, values, hits)
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.catalog import Recipe
+from infer.bls.catalog import AnyRecipe, Recipe
 from infer.bls.lattice import Corner, corners
 from infer.bls.state import state_at
 from infer.geometry import Sensor, to_wind_frame
@@ -19,6 +19,10 @@ LEVEL_STEP = 0.1
 """A sloping path is cut into level pieces whose heights differ by no more than this share."""
 REACH_MARGIN = 1.25
 """Trajectories are followed this much further than the source, since a few come back."""
+
+Vertex = NDArray[np.float64]
+Piece = tuple[float, Vertex, Vertex, float]
+"""A height, the ends of the piece of a leg for which it stands, and its weight there."""
 
 
 class Method(NamedTuple):
@@ -39,7 +43,7 @@ class Part(NamedTuple):
         unit_s_m: the C/Q that the catalog's unit of weight stands for.
     """
 
-    recipe: Recipe
+    recipe: AnyRecipe
     share: float
     legs: NDArray[np.float64]
     unit_m: tuple[float, float]
@@ -54,7 +58,7 @@ def parts(
     No point of the source is further than ``distance_m`` away, or ``fetch_m`` upwind.
     """
     found = []
-    for height_m, legs in _level_legs(sensor, layer).items():
+    for height_m, legs in level_legs(sensor, layer, _nearest_levels).items():
         state = state_at(layer, height_m)
         z = height_m - layer.displacement_m
         share = float(legs[:, 4].sum())
@@ -71,8 +75,13 @@ def parts(
     return found
 
 
-def _level_legs(sensor: Sensor, layer: SurfaceLayer) -> dict[float, NDArray[np.float64]]:
-    """The sensor's straight, level pieces by their height."""
+def level_legs(
+    sensor: Sensor, layer: SurfaceLayer, cut: Callable[[Vertex, Vertex, float], Iterator[Piece]]
+) -> dict[float, NDArray[np.float64]]:
+    """The sensor's straight, level pieces by their height.
+
+    ``cut`` makes them from the ends of a leg and the displacement height.
+    """
     vertices = np.array(sensor.vertices, dtype=float)
     vertices[:, :2] = to_wind_frame(vertices[:, :2], layer.wind_dir_deg)
     state_at(layer, vertices[:, 2].min())  # refuses a sensor that dips below z0 + d
@@ -81,15 +90,17 @@ def _level_legs(sensor: Sensor, layer: SurfaceLayer) -> dict[float, NDArray[np.f
         return {float(z): np.array([[x, y, x, y, 1.0]])}
     legs = defaultdict(list)
     for start, end in pairwise(vertices):
-        for a, b in _cut(start, end, layer.displacement_m):
-            share = math.dist(a, b) / sensor.length_m
-            legs[float(a[2] + b[2]) / 2].append([*a[:2], *b[:2], share])
+        for height_m, a, b, weight in cut(start, end, layer.displacement_m):
+            share = weight * math.dist(a, b) / sensor.length_m
+            legs[height_m].append([*a[:2], *b[:2], share])
     return {height: np.array(rows) for height, rows in legs.items()}
 
 
-def _cut(
-    start: NDArray[np.float64], end: NDArray[np.float64], displacement_m: float
-) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+def _nearest_levels(start: Vertex, end: Vertex, displacement_m: float) -> Iterator[Piece]:
+    return ((float(a[2] + b[2]) / 2, a, b, 1.0) for a, b in _cut(start, end, displacement_m))
+
+
+def _cut(start: Vertex, end: Vertex, displacement_m: float) -> Iterator[tuple[Vertex, Vertex]]:
     low, high = start[2] - displacement_m, end[2] - displacement_m
     pieces = math.ceil(abs(math.log(high / low)) / LEVEL_STEP)
     if pieces <= 1:

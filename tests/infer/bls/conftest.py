@@ -1,17 +1,17 @@
 import pytest
 
-from infer.bls import model
+from infer.bls.catalog import Recipe
 
 
 @pytest.fixture
 def traced(monkeypatch):
     """The number of trajectories in each run of the kernel."""
     counts = []
-    trace = model.trace
+    trace = Recipe.trace
 
     def counting(recipe, first, stop):
         counts.append(stop - first)
         return trace(recipe, first, stop)
 
-    monkeypatch.setattr(model, "trace", counting)
+    monkeypatch.setattr(Recipe, "trace", counting)
     return counts

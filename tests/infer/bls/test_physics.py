@@ -11,9 +11,9 @@ from shapely import affinity
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, make_model
 from infer.bls import kernel, scalar
-from infer.bls.catalog import Recipe, trace
+from infer.bls.catalog import Recipe
 from infer.bls.floor import floor_ladder
-from infer.bls.model import FLOOR_SHARE
+from infer.bls.sampler import FLOOR_SHARE
 from infer.bls.state import State, state_at
 
 STABILITIES = [-10.0, math.inf, 10.0]
@@ -57,10 +57,11 @@ def test_a_well_mixed_gas_stays_well_mixed(zeta, top):
     row(kernel.ROOT_W)[:] = (1 + 3 * convection) ** (-1 / 3)
     row(kernel.ROOT_M)[:] = (1 + 16 * convection) ** -0.25
     row(kernel.ROOT_L)[:] = (1 + 6 * convection) ** -0.25
-    lanes.view(np.uint32)[:, kernel.SHIFT :] = random.integers(1, 2**32, (shape[0], 2 * shape[1]))
+    bits = random.integers(1, 2**32, (shape[0], 2 * shape[1]))
+    lanes.view(np.uint32)[:, kernel.SHIFT : kernel.TOP] = bits
     for block in lanes:
         for _ in range(6):
-            kernel._advance(block, state[:], True if zeta < 0 else None, None)
+            kernel.advance(block, state[:], True if zeta < 0 else None, None)
 
     z, w = row(kernel.Z).ravel(), row(kernel.W).ravel()
     gust = row(kernel.U).ravel() - np.interp(z, heights, wind)
@@ -93,7 +94,7 @@ def test_all_that_is_emitted_is_carried_past_a_mast(obukhov_m):
         flux = 0.0
         for number in np.flatnonzero(weights):
             key = np.uint64((seed + int(number) * kernel.KEY_STRIDE) % 2**64)
-            kernel._release(lanes, 0, key, state[:], setting[1], None)
+            kernel.release(lanes, 0, key, state[:], setting[1], None)
             flux += lanes[kernel.U] * weights[number] / count
         fluxes.append(flux)
     carried = np.trapezoid(np.array(fluxes) * heights, np.log(heights))
@@ -106,7 +107,7 @@ def test_the_lanes_match_the_scalar_model(obukhov_m):
     few, many = 12_000, 100_000
     random = np.random.default_rng(2)
     rows = scalar.touchdowns(1.0, obukhov_m, 0.1, *state[2:], 1.0, 30.0, few, random)
-    lanes = trace(Recipe(state, 30.0, 0.0, 0), 0, many)
+    lanes = Recipe(state, 30.0, 0.0, 0).trace(0, many)
 
     def measures(count, number, x, y, w):
         for value in (x < 8, (x > 8) & (x < 28), (abs(y) < 0.2 * x) & (x < 28), w * (x < 28)):

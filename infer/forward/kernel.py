@@ -1,0 +1,140 @@
+"""Forward trajectories in the lanes of ``infer.bls.kernel``, and where they cross one level.
+
+Lengths are in heights of the release, and velocities in u*. The time that a trajectory spends
+at a level is 1/|w| per unit height at each crossing, so crossings do for a source what
+touchdowns do for a sensor. They are kept as ``TOUCHDOWN``, with ``x`` counted downwind.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, uint64
+from numpy.typing import NDArray
+
+from infer.bls.kernel import (
+    BOTTOM,
+    KEY_STRIDE,
+    LANE_FLOATS,
+    LANES,
+    MAX_ROUNDS,
+    MIN_TOUCHDOWN_SPEED,
+    ROOT_L,
+    ROOT_M,
+    ROOT_W,
+    SLOW,
+    SLOW_WEIGHT,
+    TOP,
+    WIND,
+    U,
+    V,
+    W,
+    X,
+    Y,
+    Z,
+    advance,
+    haste_of,
+    release,
+    touch_down,
+)
+from infer.jit import compiled
+
+
+@compiled
+def _crossing(
+    lanes: NDArray[float32], i: int, level: float, sigma_w: float, sigma_v: float
+) -> tuple[float, float, float]:
+    """The x, sigma_y and 1/|w| with which a lane passed the level during its last step."""
+    speed = max(abs(lanes[W + i]), MIN_TOUCHDOWN_SPEED)
+    since = abs(lanes[Z + i] - level) / speed
+    x = lanes[X + i] - (2 * lanes[WIND + i] - lanes[U + i]) * since
+    sigma_y = sigma_v * math.sqrt(max(lanes[Y + i] - 2 * lanes[V + i] * since, 1e-12))
+    return x, sigma_y, 1 / speed if speed > SLOW * sigma_w else SLOW_WEIGHT / (2 * sigma_w)
+
+
+@compiled
+def _fence(lanes: NDArray[float32], i: int, level: float, floor: float) -> bool:
+    """Make a lane wait when it next meets the level or the floor; returns whether it is above."""
+    above = lanes[Z + i] >= level
+    lanes[BOTTOM + i], lanes[TOP + i] = (level, np.inf) if above else (floor, level)
+    return bool(above)
+
+
+@compiled
+def _rung(floors: NDArray[np.void], rung: int, distance: float, z: float) -> int:
+    """The highest floor that a lane may now use."""
+    while rung + 1 < len(floors):
+        if distance < floors[rung + 1]["distance"] or z <= float32(floors[rung + 1]["height"]):
+            break
+        rung += 1
+    return rung
+
+
+@compiled
+def trace(
+    state: tuple[float, float, float, float, float],
+    wind: float,
+    floors: NDArray[np.void],
+    level: float,
+    level_sigma_w: float,
+    reach: float,
+    ceiling: float,
+    deposition: float,
+    seed: uint64,
+    first: int,
+    stop: int,
+    found: NDArray[np.void],
+) -> int:
+    """Follow trajectories ``first`` to ``stop - 1`` until they pass ``reach`` or ``ceiling``.
+
+    ``wind`` is U at the release. Each touchdown leaves exp(-2 ``deposition`` / |w|) of the gas.
+    The crossings go into ``found`` as they happen. Returns how many there are; if that is more
+    than ``found`` holds, it must be called again.
+    """
+    level = float(float32(level))
+    lanes = np.zeros(LANE_FLOATS, float32)
+    number = np.full(LANES, -1)
+    rung, born = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    haste, airborne = np.ones(LANES), np.ones(LANES)
+    above = np.zeros(LANES, np.bool_)
+    waiting, active, count, rounds = first, 0, 0, 0
+    while True:
+        for i in range(LANES):
+            if number[i] >= 0:
+                if (lanes[Z + i] >= level) != above[i]:
+                    x, sigma_y, weight = _crossing(lanes, i, level, level_sigma_w, state[3])
+                    if count < len(found):
+                        crossing = found[count]
+                        crossing["trajectory"], crossing["weight"] = number[i], weight * airborne[i]
+                        crossing["x"], crossing["y"] = x, sigma_y
+                    count += 1
+                    above[i] = _fence(lanes, i, level, floors[rung[i]]["height"])
+                if lanes[Z + i] < lanes[BOTTOM + i]:
+                    if deposition:
+                        speed = max(lanes[W + i], MIN_TOUCHDOWN_SPEED)
+                        airborne[i] *= math.exp(-2 * deposition / speed)
+                    touch_down(lanes, i, floors, rung[i], state, None, True)
+                x, z = lanes[X + i], lanes[Z + i]
+                if x < reach and z < ceiling and rounds - born[i] < MAX_ROUNDS:
+                    if not above[i]:
+                        rung[i] = _rung(floors, rung[i], abs(x) * haste[i], z)
+                        lanes[BOTTOM + i] = floors[rung[i]]["height"]
+                    continue
+                number[i] = -1
+                active -= 1
+                lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf  # parked below its floor
+                lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
+            if waiting < stop:
+                key = seed + uint64(waiting) * uint64(KEY_STRIDE)
+                release(lanes, i, key, state, wind, None)
+                number[i], rung[i], born[i] = waiting, 0, rounds
+                haste[i], airborne[i] = haste_of(key), 1.0
+                above[i] = _fence(lanes, i, level, state[0])
+                waiting += 1
+                active += 1
+        if active == 0:
+            return count
+        if state[1] < 0:
+            advance(lanes, state, True, None, True)
+        else:
+            advance(lanes, state, None, None, True)
+        rounds += 1

@@ -1,0 +1,95 @@
+"""Forward trajectories behind the model interface."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flux.surface_layer import SurfaceLayer
+from infer.bls.estimate import Estimate, Layout, Pair
+from infer.bls.response import integrate
+from infer.bls.sampler import Sampler
+from infer.bls.state import sigma_ratios
+from infer.bls.view import Part
+from infer.forward.response import from_point
+from infer.forward.view import parts
+from infer.geometry import Sensor, Source
+from infer.model import Dispersion, Model, ModelSettings, make_model
+
+WINDOW = 0.3
+"""How far the crossings of a point source's plume are averaged each way, in ln distance."""
+_LEAST_DISTANCE_M = 1e-3
+
+
+class ForwardModel:
+    """The Lagrangian stochastic model of Flesch et al. (2004), run from the source.
+
+    C/Q for a sensor and a source depends on those two, the surface layer and the settings alone:
+    not on the other pairs, the threads or what the cache holds.
+    """
+
+    def __init__(self, settings: ModelSettings) -> None:
+        self._settings = settings
+        self._sampler = Sampler(settings)
+        self._window = WINDOW * self._sampler.refinement**0.25
+        self._method = self._sampler.method
+        if settings.deposition_m_s:  # over u* it is new in each period, so no catalog is shared
+            self._method = self._method._replace(on_lattice=False)
+
+    def dispersion(
+        self, sensors: Sequence[Sensor], sources: Sequence[Source], layer: SurfaceLayer
+    ) -> Dispersion:
+        """C/Q for every pair."""
+        results = np.empty((3, len(sensors), len(sources)))
+        for row, sensor in enumerate(sensors):
+            for column, source in enumerate(sources):
+                estimate = self._of_point if source.is_point else self._of_area
+                results[:, row, column] = estimate(sensor, source, layer)
+        flags = ("sigmas_ignored",) if sigma_ratios(layer).ignored else ()
+        return Dispersion(results[0], results[1], results[2], flags)
+
+    @cached_property
+    def _backward(self) -> Model:
+        return make_model("bls", self._settings)
+
+    def _of_area(self, sensor: Sensor, source: Source, layer: SurfaceLayer) -> Estimate:
+        """Deposition spares the source itself. Crossings do not tell where the gas has touched
+        the ground, so that case is run backward."""
+        if self._settings.deposition_m_s:
+            found = self._backward.dispersion([sensor], [source], layer)
+            return Estimate(found.c_over_q[0, 0], found.standard_error[0, 0], found.fetch_m[0, 0])
+        layout = Layout.of(sensor, source, layer.wind_dir_deg)
+        mixture = parts(sensor, 0.0, layer, layout, self._method, 0.0)
+        return self._sampler.sample(Pair(layout, mixture, partial(_respond_to_area, layout)))
+
+    def _of_point(self, sensor: Sensor, source: Source, layer: SurfaceLayer) -> Estimate:
+        layout, widening = Layout.of(sensor, source, layer.wind_dir_deg), math.exp(self._window)
+        far_m = max(layout.far_m, _LEAST_DISTANCE_M) * widening
+        layout = layout._replace(near_m=layout.near_m / widening, far_m=far_m)
+        deposition_m_s = self._settings.deposition_m_s
+        mixture = parts(sensor, source.height_m, layer, layout, self._method, deposition_m_s)
+        respond = partial(_respond_to_point, layout, self._window)
+        value, error, fetch_m = self._sampler.sample(Pair(layout, mixture, respond))
+        if value <= 0:  # a few stray crossings met only the kernel's ends, which are below zero
+            return Estimate(0.0, error, math.nan)
+        if sensor.is_point:
+            return Estimate(value, error, layout.fetch_m)
+        return Estimate(value, error, min(max(fetch_m, 0.0), layout.fetch_m))
+
+
+def _respond_to_area(
+    layout: Layout, part: Part, crossings: NDArray[np.void]
+) -> NDArray[np.float64]:
+    """A crossing downwind of its release is a release as far upwind of the sensor."""
+    return integrate(crossings, *layout.in_units_of(part))
+
+
+def _respond_to_point(
+    layout: Layout, window: float, part: Part, crossings: NDArray[np.void]
+) -> NDArray[np.float64]:
+    position, legs = layout.in_units_of(part)
+    legs[:, :4] = position - legs[:, :4]
+    legs[:, 4] /= math.prod(part.unit_m)
+    return from_point(crossings, legs, window)
