@@ -27,6 +27,8 @@ def fingerprint(site: Site, model: str, paths: Iterable[Path]) -> str:
     """A digest of all that decides a run's numbers."""
     digest = hashlib.sha256(f"{version('downwind')} {model} {read_text(site.path)}".encode())
     digest.update(b"".join(source.shape.wkb for source in site.sources))  # perhaps from GeoJSON
+    if (flow := site.model.flow_file) and flow.exists():
+        paths = [*paths, flow, *flow.glob("*.nc")]  # it may be a folder of flows
     for path in sorted(paths):
         status = path.stat()
         digest.update(repr((str(path), status.st_size, status.st_mtime_ns)).encode())
