@@ -26,6 +26,7 @@ class SurveySection(Section):
         target_stop: what the display's timer aims for.
         max_distance_m: a halt that is further from every source is no stop.
         auto_start: start a survey when the station starts with none running.
+        fit_background: false takes the site's fixed ``[background]`` as it is.
         compare: models to fit beside the site's own.
     """
 
@@ -42,6 +43,7 @@ class SurveySection(Section):
     max_distance_m: float = Field(default=1000.0, gt=0)
     auto_start: bool = True
     method: Literal["weighted", "thesis"] = "weighted"
+    fit_background: bool = True
     compare: tuple[str, ...] = ()
 
     @field_validator("compare")

@@ -13,6 +13,7 @@ from deploy.inference.conditions import Air, find_air
 from deploy.inference.engine import Inference
 from deploy.inference.period import Period, Reading, Row
 from deploy.inference.wakes import SENSOR_IN_WAKE
+from deploy.site.site import Site
 from deploy.survey.snapshot import TOTAL
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.survey.equations import Equations
@@ -192,10 +193,10 @@ class Fitter:
         return tuple(dict.fromkeys(stop.flags + self._seen[stop.period].flags))
 
     def _background_ppm(self, stop: Stop) -> float | None:
-        """The stop's own, or else the site's fixed one. None is to be fitted."""
+        """The stop's own, or else the site's if that is not to be fitted."""
         if stop.reading.background_ppm is not None:
             return stop.reading.background_ppm
-        return self.site.background.fixed_ppm(self._seen[stop.period].air.g_m3_per_ppm)
+        return given_background_ppm(self.site, self._seen[stop.period].air)
 
     def _equations(self, stops: Sequence[Stop]) -> Equations:
         return Equations(
@@ -236,6 +237,11 @@ class Fitter:
             }
             for name, area_m2, estimate in parts
         )
+
+
+def given_background_ppm(site: Site, air: Air) -> float | None:
+    """None unless the site file asks a survey to keep its fixed background."""
+    return None if site.survey.fit_background else site.background.fixed_ppm(air.g_m3_per_ppm)
 
 
 def _rate(estimate: Estimate, area_m2: float) -> Row:

@@ -7,7 +7,7 @@ import shapely
 
 from acquire.samples import Floats
 from deploy.inference.conditions import find_air
-from deploy.survey.fitting import Fitter
+from deploy.survey.fitting import Fitter, given_background_ppm
 from deploy.survey.live.bookkeeper import Account
 from deploy.survey.snapshot import Advice
 from flux.result import Turbulence
@@ -50,7 +50,7 @@ class Adviser:
             footprint.sightings(places, site.sources, layer.wind_dir_deg, air.g_m3_per_ppm),
             site.sources,
             self._known_g_s,
-            fits_background=site.background.fixed_ppm(air.g_m3_per_ppm) is None,
+            fits_background=given_background_ppm(site, air) is None,
             done=done,
         )
         if choice is None:

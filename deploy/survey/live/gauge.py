@@ -127,7 +127,7 @@ class Gauge:
 
 def _turned(turbulence: Turbulence, heading_deg: float | None, halt: Halt | None) -> Turbulence:
     """A mast's azimuth counts from the van's nose. Only the direction depends on the heading."""
-    if heading_deg is None and halt and halt.course:
+    if heading_deg is None and halt and halt.course and not halt.course.doubt_m:
         heading_deg = halt.course.deg
     if heading_deg is None:
         return replace(turbulence, wind_dir_deg=None).flagged(no_heading=True)

@@ -15,6 +15,7 @@ COURSE_SPEED_M_S = 1.0
 
 _USUAL_GAP_S = 6.0
 _COURSE_REACH_M = 30.0
+_DOUBLING_BACK_DEG = 135.0
 
 
 class Fix(NamedTuple):
@@ -28,11 +29,15 @@ class Fix(NamedTuple):
 
 
 class Course(NamedTuple):
-    """The way that the van was last seen to go, and where that was."""
+    """The way that the van was last seen to go, and where that was.
+
+    After its course has doubled back it may be reversing, until it has gone ``doubt_m`` further.
+    """
 
     deg: float
     x_m: float
     y_m: float
+    doubt_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -112,10 +117,19 @@ class HaltFinder:
     def _steer(self, left: Halt | None, fix: Fix) -> None:
         """Without a speed, every fix opens a short halt, and leaving that gives the course."""
         if fix.speed_m_s >= COURSE_SPEED_M_S and math.isfinite(fix.course_deg):
-            self.course = Course(fix.course_deg, fix.x_m, fix.y_m)
+            self.course = _next_course(self.course, fix.course_deg, fix)
         elif left and math.isnan(fix.speed_m_s):
             bearing = math.atan2(fix.x_m - left.x_m, fix.y_m - left.y_m)
-            self.course = Course(math.degrees(bearing) % 360, fix.x_m, fix.y_m)
+            self.course = _next_course(self.course, math.degrees(bearing) % 360, fix)
+
+
+def _next_course(last: Course | None, deg: float, fix: Fix) -> Course:
+    doubt_m = 0.0
+    if last:
+        doubles_back = abs((deg - last.deg + 180) % 360 - 180) > _DOUBLING_BACK_DEG
+        doubt_m = _COURSE_REACH_M if doubles_back else last.doubt_m
+        doubt_m = max(doubt_m - _distance_m(last, fix), 0.0)
+    return Course(deg, fix.x_m, fix.y_m, doubt_m)
 
 
 def _distance_m(place: Halt | Course, fix: Fix) -> float:

@@ -49,6 +49,16 @@ def test_a_short_halt_is_no_stop_and_the_course_is_that_of_arrival():
     assert (halt.since_s, halt.until_s, halt.x_m, halt.course.deg) == (51, 150, 100, 90)
 
 
+def test_a_course_is_in_doubt_for_30_m_after_it_doubles_back():
+    def doubt_m(seconds_back):
+        there = [Fix(t, 2.0 * t, 0, 2, 90) for t in range(50)]
+        back = [Fix(50 + t, 96.0 - 2 * t, 0, 2, 270) for t in range(seconds_back)]
+        parked = [Fix(100 + t, back[-1].x_m, 0, 0) for t in range(100)]
+        return halts([*there, *back, *parked])[0].course.doubt_m
+
+    assert (doubt_m(4), doubt_m(20)) == (22, 0)
+
+
 def test_a_receiver_without_speed_gives_nearly_the_same():
     (halt,) = halts(journey((50, 5), (100, 0), (10, 5), has_speed=False))
     assert (halt.since_s, halt.until_s, halt.x_m) == pytest.approx((51, 150, 250), abs=4)

@@ -136,8 +136,12 @@ def test_an_unseen_source_is_said_to_be_so(tmp_path, downwind):
     assert "other: No stop has been downwind" in said
 
 
-def test_a_fixed_background_is_used_as_it_is(tmp_path, downwind):
-    rows, _ = run(downwind, *write(tmp_path, more="[background]\nppm = 2.2", places=PLACES[:6]))
+def test_the_sites_background_is_refitted_unless_it_says_otherwise(tmp_path, downwind):
+    rows, _ = run(downwind, *write(tmp_path, more="[background]\nppm = 1.95"))
+    assert column(rows, "background_ppm") == pytest.approx([2.2] * 3, abs=0.005)
+
+    fixed = "[background]\nppm = 2.2\n[survey]\nfit_background = false"
+    rows, _ = run(downwind, *write(tmp_path, more=fixed, places=PLACES[:6]))
     assert column(rows, "q_g_s") == pytest.approx([2, 0.5, 2.5])
     assert (rows[0]["background_ppm"], rows[0]["background_low_ppm"]) == ("2.2", "")
 
