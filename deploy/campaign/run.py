@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.samples import Block
@@ -37,6 +39,8 @@ _POOL_FROM_BYTES = 64 << 20
 
 _SAMPLES_PER_TASK = 75_000
 _PERIODS_PER_TASK = 8
+_SAMPLES_FOR_A_RATE = 100
+_RATE_TOLERANCE = 0.25
 
 
 def process_archive(site: Site, model: str | None, jobs: int | None, name: str | None) -> None:
@@ -123,9 +127,24 @@ class _Run:
     def _samples(self, source: Source) -> Iterator[Block]:
         finished = partial(self._checkpoint.file_read, source.name)
         for block in samples_of(source, self._workers, self._notes, finished):
+            if source.name not in self._spans:
+                self._check_rate(source.name, block)
             first_s, _ = self._spans.get(source.name, (block.time_s[0], 0))
             self._spans[source.name] = first_s, block.time_s[-1]
             yield block
+
+    def _check_rate(self, name: str, block: Block) -> None:
+        """An anemometer's coverage is counted against its stated rate."""
+        instrument = next(each for each in self._job.site.instruments if each.name == name)
+        stated_hz = instrument.rate_hz
+        if instrument.role != "wind" or not stated_hz or len(block) < _SAMPLES_FOR_A_RATE:
+            return
+        step_s = float(np.median(np.diff(block.time_s)))
+        if step_s > 0 and abs(step_s * stated_hz - 1) > _RATE_TOLERANCE:
+            self._notes.warn(
+                f"{name}: its files hold {1 / step_s:.3g} samples a second, but rate_hz is "
+                f"{stated_hz:g}; correct that in {self._job.site.path}, or leave it out"
+            )
 
     def _say_span(self, source: Source) -> None:
         """Side by side, these show a wrong time zone at a glance."""

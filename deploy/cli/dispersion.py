@@ -17,5 +17,7 @@ def command(
     from deploy.inference.tables.results import dispersion_table
     from deploy.site.load import load_site
 
-    results = dispersion_table(Inference(load_site(site), user_cache_dir(), model, jobs), table)
+    results = dispersion_table(
+        Inference(load_site(site, ports=False), user_cache_dir(), model, jobs), table
+    )
     write_table(results.rows, output, results.columns)

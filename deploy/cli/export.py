@@ -115,7 +115,7 @@ def _open(file: Path, set_name: str | None) -> tuple["Results", float | None]:
 
     from deploy.site.load import load_site
 
-    site = load_site(file)
+    site = load_site(file, ports=False)
     results = read_set(site.data_dir, set_name)
     others = [name for name in set_names(site.data_dir) if name != results.path.stem]
     if others and not set_name:

@@ -39,7 +39,7 @@ def command(
 
     if math.isnan(margin + (cell or 0)):
         raise InputError("--cell and --margin take a number of metres")
-    inference = Inference(load_site(site), user_cache_dir(), "bls", jobs)
+    inference = Inference(load_site(site, ports=False), user_cache_dir(), "bls", jobs)
     end = None if time is None else _utc(time)
     write_table(footprint_rows(inference, table, end, cell, margin), output)
 

@@ -24,6 +24,6 @@ def command(
     from deploy.inference.tables.results import emission_table
     from deploy.site.load import load_site
 
-    inference = Inference(load_site(site), user_cache_dir(), model, jobs)
+    inference = Inference(load_site(site, ports=False), user_cache_dir(), model, jobs)
     results = emission_table(inference, table, per_sensor)
     write_table(results.rows, output, results.columns)

@@ -53,7 +53,7 @@ def command(
     shares = [share for text in fraction or () for share in re.split(r"(?<=\d)\s*[-–]", text)]
     values = (cows, shares or None, volatile_solids, conversion_factor, capacity)
     given = {key: value for key, value in zip(_OPTIONS, values, strict=True) if value is not None}
-    written = load_site(site).inventory if site else None
+    written = load_site(site, ports=False).inventory if site else None
     try:
         herd = InventorySection.model_validate((written.model_dump() if written else {}) | given)
     except ValidationError as error:

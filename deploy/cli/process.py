@@ -30,7 +30,8 @@ def command(
     from deploy.pipeline.replay import raw_files
     from deploy.site.load import load_site
 
-    loaded = load_site(site.absolute() if scheduler else site)  # workers have other folders
+    path = site.absolute() if scheduler else site  # workers have other folders
+    loaded = load_site(path, ports=not files)
     if files or (any(each.files for each in loaded.instruments) and not raw_files(loaded)):
         process_files(loaded, files or (), model, jobs, scheduler, name)
     elif scheduler:

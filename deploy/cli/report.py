@@ -62,7 +62,7 @@ def command(
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
     span = _time_s("--from", start, zone, -math.inf), _time_s("--to", end, zone, math.inf)
-    place = load_site(site)
+    place = load_site(site, ports=False)
     zone = zone or timezone(timedelta(hours=round((place.longitude or 0) / 15)))
     surveys = [] if table else stored_surveys(place, set_name, *span)
     if table:

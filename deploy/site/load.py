@@ -30,8 +30,10 @@ _SYNTAX_MENDS = {
 }
 
 
-def load_site(path: Path | str) -> Site:
+def load_site(path: Path | str, *, ports: bool = True) -> Site:
     """The site that a file describes.
+
+    Work on tables and logger files leaves out the ``ports``, and so all that they call for.
 
     Raises:
         InputError: something in it is wrong. The message names the line, the key and the mend.
@@ -40,6 +42,8 @@ def load_site(path: Path | str) -> Site:
     text = read_text(path, max_bytes=MAX_BYTES)
     folder = path.absolute().parent
     tables = _parse(path, text)
+    if not ports:
+        _drop_ports(tables)
     try:
         file = SiteFile.model_validate(tables, context={"folder": folder})
         site = build_site(path.absolute(), file)
@@ -51,6 +55,13 @@ def load_site(path: Path | str) -> Site:
     for doubt in doubts(site):
         log.warning("%s", describe(path, text, doubt.place, str(doubt)))
     return site
+
+
+def _drop_ports(tables: dict[str, Any]) -> None:
+    instruments = tables.get("instrument")
+    for instrument in instruments if isinstance(instruments, list) else ():
+        if isinstance(instrument, dict):
+            instrument.pop("port", None)
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

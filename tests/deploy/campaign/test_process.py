@@ -69,6 +69,19 @@ def table(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
+def test_ports_have_no_bearing_on_logger_files(process):
+    """On a port, a CSAT3 would be set to 20 Hz, and two instruments could not share one."""
+    port = 'port = "/dev/serial/by-id/usb-..."'
+    assert process(clean(), sonic=port, laser=port).rows == process(clean(), folder="b").rows
+
+
+def test_a_rate_that_is_not_that_of_the_files_is_named(process):
+    assert (
+        "hold 10 samples a second, but rate_hz is 20" in process(clean(), sonic="rate_hz = 20").err
+    )
+    assert "rate_hz" not in process(clean(), folder="b", sonic="rate_hz = 10").err
+
+
 def test_files_give_what_flux_and_infer_give_by_hand(process, downwind, tmp_path):
     run, site = process(clean()), tmp_path / "a/site.toml"
     means = [row["conc_ppm"] for row in run.rows["concentration"]]

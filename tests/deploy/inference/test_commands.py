@@ -92,6 +92,13 @@ def test_every_unit_gives_the_same_rate(run_table, row, background):
     )
 
 
+@pytest.mark.parametrize("command", ["infer", "dispersion"])
+def test_a_table_needs_no_working_ports(run_table, command):
+    idle = '[[instrument]]\nname = "{0}"\ndriver = "{0}"\nport = "/dev/serial/by-id/usb-..."\n'
+    more = idle.format("picarro") + idle.format("gasfinder") + "[background]\nppm = 2"
+    assert column(run_table(command, [period()], more=more), "valid") == ["true"]
+
+
 def test_the_site_gives_z0_and_pressure_where_the_table_has_none(run_table):
     rows = [period(without=["z0_m", "pressure_hpa", "sensor"])]
     result = run_table("infer", rows, in_site="z0_m = 0.02\npressure_hpa = 506.625")
