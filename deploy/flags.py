@@ -19,7 +19,9 @@ _STATION_FLAGS = {
     "clock_unsynced": Flag("Nothing vouched for the clock, so the time may be wrong.", False),
     "station_gap": Flag("The station was not running for all of the period.", False),
     "concentration_gaps": Flag("Readings cover less than 90 % of the period.", False),
-    "concentration_frozen": Flag("The analyser repeated one reading; that is left out.", False),
+    "concentration_frozen": Flag(
+        "The analyser repeated one reading, which counts as a gap.", False
+    ),
     "distance_differs": Flag("The laser's distance is over 2 % off its path's length.", False),
     "air_gaps": Flag("The thermometer or barometer missed over a tenth of the period.", False),
     "spare_anemometer": Flag("The first anemometer was unusable, so another was used.", False),

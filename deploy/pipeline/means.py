@@ -47,10 +47,11 @@ def sensor_mean(sensor: SiteSensor, raw: RawPeriod) -> Mean:
     measured = np.isfinite(block.column("conc_ppm"))
     stuck = frozen(block, raw) & measured
     flags: tuple[str, ...] = ("concentration_frozen",) if stuck.any() else ()
-    good = block.select(measured & ~stuck)
-    if not len(good):
-        return Mean(sensor.name, flags=("no_concentration", *flags))
-    covered = round(sending * len(good) / len(block), 4)
+    if not measured.any():
+        return Mean(sensor.name)
+    live = measured & ~stuck
+    covered = round(sending * np.count_nonzero(live) / len(block), 4)
+    good = block.select(live if live.any() else measured)  # a doubted number is better than none
     if covered < FULL_COVERAGE:
         flags = (
             "concentration_sparse" if covered < LEAST_COVERAGE else "concentration_gaps",

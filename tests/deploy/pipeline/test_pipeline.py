@@ -184,6 +184,7 @@ def scans(first_s, last_s, ppm=None, distance_m=100.0):
         ([scans(1, 360)], 0.4, "concentration_sparse", False),
         ([scans(1, 360), scans(361, 900, np.nan)], 0.4, "concentration_sparse", False),
         ([scans(1, 720), scans(721, 900, 9)], 0.8, "concentration_gaps;concentration_frozen", True),
+        ([scans(1, 900, 3)], 0, "concentration_sparse;concentration_frozen", False),
         ([scans(1, 900, distance_m=104)], 1, "distance_differs", True),
         ([scans(1, 900, distance_m=200)], 1, "distance_wrong", False),
     ],
