@@ -45,7 +45,10 @@ class SurfaceLayer:
         if not 0 <= self.displacement_m < math.inf:
             raise ValueError(f"displacement_m is {self.displacement_m}; it must be zero or more")
         if self.sigma_w_m_s is not None and not self.sigma_height_m > self.displacement_m:
-            raise ValueError("sigma_height_m must be above displacement_m")
+            raise ValueError(
+                f"sigma_height_m ({self.sigma_height_m:g}) must be above displacement_m "
+                f"({self.displacement_m:g}); set it to the sonic's height above ground"
+            )
 
     @property
     def inverse_obukhov_per_m(self) -> float:

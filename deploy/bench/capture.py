@@ -114,6 +114,8 @@ def _logger_rows(instrument: Instrument, path: Path, settings: FileSettings) -> 
         for block in Series([path], reader_for(instrument.kind, instrument.options, settings)):
             yield from _rows({"time_s": block.time_s, **block.columns})
     except InputError as error:
+        if str(error).startswith((f"{path}, line", f"{path}, column")):  # it is a logger's file
+            raise
         raise InputError(
             f"{path} holds nothing that driver {instrument.driver} can read (check the baud rate, "
             f"each --option, and that no editor has saved it), nor is it a logger's file: {error}"

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from deploy.tables import file_options
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -39,6 +39,7 @@ def command(
     """Turn an instrument's bytes into samples, in its own axes."""
     from deploy.bench.capture import decoded_rows, instrument_from
 
+    protect_inputs(output, file)
     settings = file_options.file_settings(
         columns=columns, timezone=timezone, start=start, rate=rate, date_order=date_order
     )

@@ -1,7 +1,7 @@
 """``downwind dispersion``: C/Q from a table of periods."""
 
 from deploy.cli.options import JobsOption, ModelOption, SiteArgument, TableArgument
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -17,6 +17,7 @@ def command(
     from deploy.inference.tables.results import dispersion_table
     from deploy.site.load import load_site
 
+    protect_inputs(output, table)
     results = dispersion_table(
         Inference(load_site(site, ports=False), user_cache_dir(), model, jobs), table
     )

@@ -10,7 +10,7 @@ import typer
 
 from acquire.errors import InputError
 from deploy.tables import file_options as reading
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +109,7 @@ def command(
     from flux.periods import parse_period
     from flux.settings import FluxSettings, Plane
 
+    protect_inputs(output, *files)
     if thermistor and method != "sigma-t":
         raise InputError("--thermistor is for the sigma-T method; add --method sigma-t")
     if plane and not all(abs(value) <= 1 for value in plane):

@@ -8,7 +8,7 @@ import typer
 
 from acquire.errors import InputError
 from deploy.cli.options import JobsOption, SiteArgument, TableArgument
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -37,6 +37,7 @@ def command(
     from deploy.inference.tables.footprint import footprint_rows
     from deploy.site.load import load_site
 
+    protect_inputs(output, table)
     if math.isnan(margin + (cell or 0)):
         raise InputError("--cell and --margin take a number of metres")
     inference = Inference(load_site(site, ports=False), user_cache_dir(), "bls", jobs)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from deploy.cli.options import JobsOption, ModelOption, SiteArgument, TableArgument
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -24,6 +24,7 @@ def command(
     from deploy.inference.tables.results import emission_table
     from deploy.site.load import load_site
 
+    protect_inputs(output, table)
     inference = Inference(load_site(site, ports=False), user_cache_dir(), model, jobs)
     results = emission_table(inference, table, per_sensor)
     write_table(results.rows, output, results.columns)

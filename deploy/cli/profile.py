@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from acquire.errors import InputError
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -33,6 +33,7 @@ def command(
     """Fit u*, L and z0 to profiles of wind speed and temperature, as a table for `infer`."""
     from deploy.weather.profiles import profile_rows
 
+    protect_inputs(output, table)
     if not 0 <= overspeeding <= 0.5:
         raise InputError(f"--overspeeding is {overspeeding:g}; give a share, such as 0.08 for 8 %")
     for name, value in (("--displacement", displacement), ("--stall", stall)):

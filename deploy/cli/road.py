@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from acquire.errors import InputError
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 
 def command(
@@ -59,6 +59,7 @@ def command(
     from infer.gases import Gas
     from infer.road.model import Receptor, Road
 
+    protect_inputs(output, table)
     distances = distance or []
     for name, value in (("--rate", rate), ("--z0", z0)):
         if value is not None and not 0 < value < math.inf:

@@ -26,7 +26,7 @@ def command(
     from deploy.station.care.health import Health, read_health
     from deploy.store.result import iso_time
 
-    loaded = load_site(site)
+    loaded = load_site(site, ports=False)
     saved, stale = read_health(loaded.data_dir)
     health = saved or Health(0.0)
     if stale:

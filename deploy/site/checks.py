@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import shapely
 
 from deploy.site.section import KeyProblem, suggestion
-from deploy.site.site import Site
+from deploy.site.site import Site, SiteFile
 
 USUAL_PERIOD_S = (600, 1800)
 """Flesch et al. (2004), section 4a(5)."""
@@ -31,7 +31,7 @@ def check_site(site: Site) -> None:
         raise KeyProblem(problem, "display", "tiles")
 
 
-def doubts(site: Site) -> Iterator[KeyProblem]:
+def doubts(site: Site, file: SiteFile) -> Iterator[KeyProblem]:
     """What is allowed, but is seldom meant."""
     if not USUAL_PERIOD_S[0] <= site.period_s <= USUAL_PERIOD_S[1]:
         yield KeyProblem("the model is made for periods of 10 to 30 min", "site", "period")
@@ -41,7 +41,9 @@ def doubts(site: Site) -> Iterator[KeyProblem]:
         if outlines.distance(obstacle.shape) > SURFACE_LAYER_RANGE_M:
             problem = "it is far from every source; check that it is measured from their origin"
             yield KeyProblem(problem, "obstacle", index)
-    for index, sensor in enumerate(site.sensors):
+    for index, (sensor, table) in enumerate(zip(site.sensors, file.sensor, strict=True)):
+        if (table.path or table.path_lonlat) and sensor.geometry and sensor.geometry.is_point:
+            yield KeyProblem("its path has no length, and is taken as a point", "sensor", index)
         if sensor.geometry is not None and site.sources:
             distance_m = outlines.distance(shapely.MultiPoint(sensor.geometry.vertices))
             if distance_m > SURFACE_LAYER_RANGE_M:
@@ -170,12 +172,10 @@ def _floor(site: Site) -> tuple[float, str]:
 def _check_heights(site: Site) -> None:
     floor_m, floor = _floor(site)
     for index, sensor in enumerate(site.sensors):
-        vertices = sensor.geometry.vertices if sensor.geometry else ()
-        lowest_m = min((z for _, _, z in vertices), default=sensor.height_m)
-        if lowest_m <= floor_m:
+        if sensor.lowest_m <= floor_m:
             raise KeyProblem(
-                f"{sensor.name!r} is at {lowest_m:g} m, not above {floor}, where the model's air "
-                "begins; give its height above ground, or lower those in [site]",
+                f"{sensor.name!r} is at {sensor.lowest_m:g} m, not above {floor}, where the "
+                "model's air begins; give its height above ground, or lower those in [site]",
                 "sensor",
                 index,
                 "height_m",

@@ -52,7 +52,7 @@ def load_site(path: Path | str, *, ports: bool = True) -> Site:
         raise InputError(describe(path, text, *first_fault(error, tables))) from None
     except KeyProblem as problem:
         raise InputError(describe(path, text, problem.place, str(problem))) from None
-    for doubt in doubts(site):
+    for doubt in doubts(site, file):
         log.warning("%s", describe(path, text, doubt.place, str(doubt)))
     return site
 

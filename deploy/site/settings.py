@@ -38,6 +38,13 @@ class SiteSection(Section):
             raise ValueError('write whole seconds from "10s" to "1d"; "15min" is usual')
         return float(round(seconds))
 
+    @field_validator("gas", mode="before")
+    @classmethod
+    def _is_a_name(cls, gas: object) -> object:
+        if isinstance(gas, int | float):
+            raise ValueError('write its name, like "NH3"; a molar mass goes under molar_mass_g_mol')
+        return gas
+
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):

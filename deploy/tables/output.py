@@ -41,6 +41,12 @@ def check_output(path: Path | None) -> Path | None:
     return path
 
 
+def protect_inputs(output: Path | None, *inputs: Path) -> None:
+    """Refuse to write a command's table over a file that it reads."""
+    if output and output.exists() and any(p.exists() and p.samefile(output) for p in inputs):
+        raise InputError(f"--output {output} is also the input, and would be lost; name another")
+
+
 OutputOption = Annotated[
     Path | None,
     typer.Option(

@@ -20,6 +20,7 @@ from infer.gases import PPM_PER_UNIT, UNITS, to_ppm
 log = logging.getLogger(__name__)
 
 _MAX_WARNINGS = 10
+_USUAL_SIGMA_W_USTAR = 2.0
 _MORE_NAMES = (
     "sigma_height_m",
     "displacement_m",
@@ -70,6 +71,8 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
     reader = _RowReader(site, table, for_q)
     entries = [reader.entry(row) for row in table.rows]
     reader.report()
+    _check_heights(site, table, entries)
+    _warn_of_ratios(table)
     return table, entries
 
 
@@ -105,6 +108,41 @@ def _warn_of_overruled(site: Site, table: PeriodTable) -> None:
         given = {row.number(name) for row in table.rows} - {None}
         if fixed is not None and any(not math.isclose(value or 0, fixed) for value in given):
             log.warning("%s: its %s is not used; [site] has %g", table.path, name, fixed)
+
+
+def _check_heights(site: Site, table: PeriodTable, entries: list[Entry]) -> None:
+    """A sensor under z0 + d in some rows is flagged there; in all of them, it is a mistake."""
+    lowest: dict[str, tuple[float, int]] = {}
+    for entry in entries:
+        if layer := entry.period.layer:
+            floor = layer.z0_m + layer.displacement_m, entry.row.line
+            for reading in entry.period.readings:
+                lowest[reading.sensor] = min(floor, lowest.get(reading.sensor, floor))
+    used = [(sensor, *lowest[sensor.name]) for sensor in site.sensors if sensor.name in lowest]
+    messages = [
+        f"{table.path}, line {line}: sensor {sensor.name!r} is at {sensor.lowest_m:g} m, not above "
+        f"z0_m + displacement_m = {floor_m:g} m, nor is it in any other row; "
+        f"correct z0_m, or height_m in {site.path}"
+        for sensor, floor_m, line in used
+        if sensor.lowest_m <= floor_m
+    ]
+    if messages and len(messages) == len(used):
+        raise InputError(messages[0])
+    for message in messages[:_MAX_WARNINGS]:
+        log.warning("%s", message)
+
+
+def _warn_of_ratios(table: PeriodTable) -> None:
+    """WindTrax and bLSmodelR take sigmas divided by u*, which would pass for a storm's."""
+    pairs = [(row.number("sigma_w_m_s"), row.number("ustar_m_s")) for row in table.rows]
+    odd = [w >= 1 and w > _USUAL_SIGMA_W_USTAR * ustar for w, ustar in pairs if w and ustar]
+    if 2 * sum(odd) > len(odd):
+        log.warning(
+            "%s: sigma_w_m_s is mostly over %g times ustar_m_s; if the sigmas are ratios to u*, "
+            "multiply them by it",
+            table.path,
+            _USUAL_SIGMA_W_USTAR,
+        )
 
 
 class _RowReader:

@@ -16,8 +16,17 @@ MAX_RANGE_M = 100_000.0
 
 def _two_numbers(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError(f"{value!r:.60} is not a position; write two numbers, like [80, -30]")
+        mend = f"write two numbers, like [80, -30]{_home_of_the_rest(value)}"
+        raise ValueError(f"{value!r:.60} is not a position; {mend}")
     return value
+
+
+def _home_of_the_rest(value: object) -> str:
+    if not isinstance(value, list | tuple) or len(value) < 3:
+        return ""
+    if isinstance(value[0], list | tuple):
+        return ", and a polygon's inner rings under holes"
+    return ", and any heights under height_m" if len(value) == 3 else ""
 
 
 _Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]

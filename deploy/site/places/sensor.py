@@ -42,6 +42,12 @@ class SiteSensor:
     noise_ppm: float | None
     geometry: Sensor | None
 
+    @property
+    def lowest_m(self) -> float:
+        """The height of its lowest point."""
+        vertices = self.geometry.vertices if self.geometry else ()
+        return min((z for _, _, z in vertices), default=self.height_m)
+
 
 class SensorSection(Section):
     """A path, a fixed inlet or a moving one."""
@@ -96,6 +102,8 @@ class SensorSection(Section):
             points = project(lonlats, projection)
         else:
             points = [self.point] if self.point else list(self.path or ())
+        if len(set(points)) == len(set(self.height_m)) == 1:
+            return Sensor.point(self.name, points[0], self.height_m[0])
         sensor = Sensor.path(self.name, points, self.height_m)
         if 0 < sum(math.dist(a, b) for a, b in pairwise(points)) < MIN_PATH_M:
             raise ValueError("it is under 5 cm long; write metres, or use path_lonlat for degrees")

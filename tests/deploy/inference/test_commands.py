@@ -99,6 +99,25 @@ def test_a_table_needs_no_working_ports(run_table, command):
     assert column(run_table(command, [period()], more=more), "valid") == ["true"]
 
 
+def test_a_sensor_under_z0_in_every_row_is_a_mistake(run_table):
+    refused = run_table("infer", [period(z0_m=2), period(13, z0_m=1.5)])
+    assert (refused.status, refused.out) == (2, "")
+    assert "line 3: sensor 'east' is at 1 m, not above z0_m + displacement_m = 1.5 m" in refused.err
+    kept = run_table("infer", [period(z0_m=2), period(13, sensor="far")], more=FAR)
+    assert column(kept, "valid") == ["false", "true"] and "sensor 'east' is at 1 m" in kept.err
+
+
+@pytest.mark.parametrize(("sigma_w", "is_odd"), [(1.25, True), (1.25 * 0.3, False)])
+def test_sigmas_that_look_like_ratios_are_pointed_out(run_table, sigma_w, is_odd):
+    assert ("ratios to u*" in run_table("infer", [period(sigma_w_m_s=sigma_w)]).err) == is_odd
+
+
+def test_the_output_never_replaces_the_table(run_table, tmp_path):
+    result = run_table("infer", [period()], "--output", tmp_path / "periods.csv")
+    assert result.status == 2 and "is also the input" in result.err
+    assert "q_g_s" not in (tmp_path / "periods.csv").read_text()
+
+
 def test_the_site_gives_z0_and_pressure_where_the_table_has_none(run_table):
     rows = [period(without=["z0_m", "pressure_hpa", "sensor"])]
     result = run_table("infer", rows, in_site="z0_m = 0.02\npressure_hpa = 506.625")

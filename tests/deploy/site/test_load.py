@@ -206,6 +206,9 @@ def test_a_laser_serves_a_sensor_on_each_channel(load):
         (POLYGON, "point = [0, 0]", "a point source needs its height"),
         (POLYGON, "circle = {center = [0, 0], radius_m = 1}", "did you mean 'centre'"),
         (POLYGON, 'geojson = "absent.json"', "absent.json"),
+        (PATH, "path = [[80, -30, 1], [80, 70, 2]]", "any heights under height_m"),
+        (POLYGON, "polygon = [[[0, 0], [9, 0], [9, 9]]]", "inner rings under holes"),
+        ("[site]", "[site]\ngas = 17.03", "goes under molar_mass_g_mol"),
         (PATH, "path = [[80, -30]]", "a path has 2 to 200 points"),
         (PATH, "path = [[-119, 45], [-119.001, 45]]", "use path_lonlat for degrees"),
         (PATH, 'gps = "laser"', "no [[instrument]] named 'laser' measures position"),
@@ -242,6 +245,11 @@ def test_a_password_in_the_wrong_place_is_not_repeated(load, line):
     with pytest.raises(InputError, match="line 33") as error:
         load("[background]", f'[mqtt]\nurl = "mqtt://127.0.0.1"\n{line}\n[background]')
     assert "hunter2" not in str(error.value)
+
+
+def test_a_path_of_no_length_is_a_point_with_a_warning(load, caplog):
+    assert load(PATH, "path = [[80, 5], [80, 5]]").sensors[0].geometry.vertices == ((80, 5, 1),)
+    assert "line 25: [[sensor]]: its path has no length" in caplog.text
 
 
 def test_positions_in_degrees_and_tiles_need_an_origin(load):
