@@ -9,7 +9,7 @@ FLAGS = {
     "extreme_stability": Flag("The air is too stable or unstable: |L| is 2 m or less.", True),
     "implausible_z0": Flag("The roughness length does not fit any real surface here.", True),
     "outside_footprint": Flag("The wind does not carry this source to any sensor.", True),
-    "plume_edge": Flag("The sensor is too near the source, at the top of its plume.", True),
+    "plume_edge": Flag("The sensor is too near the source, at the edge of its plume.", True),
     "plume_fringe": Flag("The sensor sees only the plume's side, so Q hangs on direction.", True),
     "sensor_in_wake": Flag("The sensor is in the wake of a fence or a building.", True),
     "rise_within_noise": Flag("The rise above background is within the sensor's noise.", True),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from infer.bls.catalog import ceiling_for
 from infer.bls.floor import floor_ladder, step_bias
-from infer.bls.kernel import TOUCHDOWN, by_trajectory
+from infer.bls.kernel import STEP_FRACTION, TOUCHDOWN, by_trajectory
 from infer.bls.state import State
 from infer.forward import kernel
 
@@ -62,7 +62,8 @@ class _Setting(NamedTuple):
     wind: float
     floors: NDArray[np.void]
     level: float
-    level_sigma_w: float
+    sigma_w: float
+    step: float
     reach: float
     ceiling: float
     deposition: float
@@ -80,8 +81,9 @@ def _setting(recipe: ForwardRecipe) -> tuple[float, _Setting]:
     ceiling = top * ceiling_for(_in_units_of(state, top), reach / top)
     seed = np.uint64(int.from_bytes(hashlib.blake2b(_identity(recipe)).digest()[:8], "little"))
     wind, sigma_w = state.wind(1.0), state.sigma_w(level)
+    step = STEP_FRACTION * 2 * sigma_w**2 / state.c0_epsilon(level)
     return unit, _Setting(
-        state[:], wind, floors, level, sigma_w, reach, ceiling, recipe.deposition, seed
+        state[:], wind, floors, level, sigma_w, step, reach, ceiling, recipe.deposition, seed
     )
 
 

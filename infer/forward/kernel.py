@@ -41,13 +41,17 @@ from infer.jit import compiled
 
 @compiled
 def _crossing(
-    lanes: NDArray[float32], i: int, level: float, sigma_w: float, sigma_v: float
+    lanes: NDArray[float32], i: int, level: float, sigma_w: float, step: float, sigma_v: float
 ) -> tuple[float, float, float]:
-    """The x, sigma_y and 1/|w| with which a lane passed the level during its last step."""
+    """The x, sigma_y and 1/|w| with which a lane passed the level during its last step.
+
+    The lanes sum var(y) at the end of each ``step``, which near the source is half a step ahead.
+    """
     speed = max(abs(lanes[W + i]), MIN_TOUCHDOWN_SPEED)
     since = abs(lanes[Z + i] - level) / speed
     x = lanes[X + i] - (2 * lanes[WIND + i] - lanes[U + i]) * since
-    sigma_y = sigma_v * math.sqrt(max(lanes[Y + i] - 2 * lanes[V + i] * since, 1e-12))
+    variance = lanes[Y + i] - lanes[V + i] * (step + 2 * since) + since**2
+    sigma_y = sigma_v * math.sqrt(max(variance, 1e-12))
     return x, sigma_y, 1 / speed if speed > SLOW * sigma_w else SLOW_WEIGHT / (2 * sigma_w)
 
 
@@ -75,7 +79,8 @@ def trace(
     wind: float,
     floors: NDArray[np.void],
     level: float,
-    level_sigma_w: float,
+    sigma_w: float,
+    step: float,
     reach: float,
     ceiling: float,
     deposition: float,
@@ -86,9 +91,10 @@ def trace(
 ) -> int:
     """Follow trajectories ``first`` to ``stop - 1`` until they pass ``reach`` or ``ceiling``.
 
-    ``wind`` is U at the release. Each touchdown leaves exp(-2 ``deposition`` / |w|) of the gas.
-    The crossings go into ``found`` as they happen. Returns how many there are; if that is more
-    than ``found`` holds, it must be called again.
+    ``wind`` is U at the release; ``sigma_w`` and the time ``step`` are those at the level. Each
+    touchdown leaves exp(-2 ``deposition`` / |w|) of the gas. The crossings go into ``found`` as
+    they happen. Returns how many there are; if that is more than ``found`` holds, it must be
+    called again.
     """
     level = float(float32(level))
     lanes = np.zeros(LANE_FLOATS, float32)
@@ -101,7 +107,7 @@ def trace(
         for i in range(LANES):
             if number[i] >= 0:
                 if (lanes[Z + i] >= level) != above[i]:
-                    x, sigma_y, weight = _crossing(lanes, i, level, level_sigma_w, state[3])
+                    x, sigma_y, weight = _crossing(lanes, i, level, sigma_w, step, state[3])
                     if count < len(found):
                         crossing = found[count]
                         crossing["trajectory"], crossing["weight"] = number[i], weight * airborne[i]

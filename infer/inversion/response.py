@@ -26,7 +26,7 @@ class Response:
         standard_error: its numerical error.
         fetch_m: the mean upwind distance to the source.
         seen: whether the source is in the sensor's footprint.
-        at_edge: whether the sensor is at the top of the source's plume.
+        at_edge: whether the sensor is at the top or bottom of the source's plume.
         model_error: the relative error that a model makes in such a period.
         turn: the signed, relative change that the error of the wind direction makes.
         flags: what is wrong with the period as a whole.
@@ -68,7 +68,7 @@ def respond(
     """Run the model once. ``turn`` is left at zero."""
     per_g_s, standard_error, fetch_m, model_flags = _run(model, sensors, sources, layer)
     weather = layer_flags(layer, sensors)
-    at_edge = at_plume_edge(fetch_m, sensors, layer)
+    at_edge = at_plume_edge(fetch_m, sensors, sources, layer)
     return Response(
         per_g_s=per_g_s,
         standard_error=standard_error,

@@ -44,11 +44,14 @@ def is_aloft(sensor: Sensor, layer: SurfaceLayer) -> bool:
 
 
 def at_plume_edge(
-    fetch_m: NDArray[np.float64], sensors: Sequence[Sensor], layer: SurfaceLayer
+    fetch_m: NDArray[np.float64],
+    sensors: Sequence[Sensor],
+    sources: Sequence[Source],
+    layer: SurfaceLayer,
 ) -> NDArray[np.bool_]:
-    """For each sensor and source, whether the fetch is under ten times the sensor's height."""
-    heights_m = np.array([sensor.height_m for sensor in sensors]) - layer.displacement_m
-    return np.asarray(fetch_m < MIN_FETCH_HEIGHTS * heights_m[:, None])
+    """For each sensor and source, whether the fetch is under ten times the greater height."""
+    heights_m = np.maximum.outer([s.height_m for s in sensors], [s.height_m for s in sources])
+    return np.asarray(fetch_m < MIN_FETCH_HEIGHTS * (heights_m - layer.displacement_m))
 
 
 def in_footprint(
