@@ -83,3 +83,10 @@ def test_a_loggers_file_is_read_too(downwind, reference_data):
     assert (len(found), found[0]["time"]) == (120, "2022-07-15T16:42:31.223Z")
     found = rows(downwind("decode", "picarro", reference_data / "survey/hamburg_G2301.csv"))
     assert found[0]["time"].startswith("2018-10-24T09:52")
+
+
+def test_a_loggers_file_with_a_fault_is_not_blamed_on_the_baud_rate(downwind, tmp_path):
+    path = tmp_path / "laser.csv"
+    path.write_text("time,ppm\n11/05/2015 08:22:17,2.0\n11/05/2015 08:22:19,2.1\n")
+    result = downwind("decode", "gasfinder", path)
+    assert result.status == 2 and "--date-order" in result.err and "baud" not in result.err

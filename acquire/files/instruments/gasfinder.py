@@ -9,6 +9,7 @@ import numpy as np
 
 from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
 from acquire.drivers.lines import checked_fields, number
+from acquire.errors import InputError
 from acquire.files.formats.captures import Message, captured_batches, peek_text
 from acquire.files.instruments.columns import (
     Names,
@@ -78,7 +79,13 @@ class GasFinderReader(Reader):
         unwanted = "ppmm" if "conc" in self.settings.columns else "conc"
         found = find_all(file, self.settings, _without(quantities, unwanted))
         if "ppmm" not in found or not ("distance" in found or self.options.distance_m):
+            ppmm = found.get("ppmm")
             found = find_all(file, self.settings, _without(quantities, "ppmm"))
+            if ppmm and "conc" not in found:
+                raise InputError(
+                    f"{path}, column {ppmm.name}: ppm·m needs the path's length, which no column "
+                    "holds; give the instrument its distance_m"
+                )
             require(file, found, ["conc"])
         notes.assume(path, summary(found))
         units, status = Units(path, found, notes), found.get("status")
@@ -113,6 +120,8 @@ class GasFinderReader(Reader):
         if "conc" in scans:
             distance_m = scans.get("distance", options.distance_m or 1.0)
             given["ppmm"] = scans["conc"] * distance_m
+        if "r2" not in scans:  # nothing else then tells the zero of a blocked beam from a reading
+            given["ppmm"] = np.where(given["ppmm"] == 0, np.nan, given["ppmm"])
         rows = map(GasFinderParser(options).row, *(given[key].tolist() for key in _SCAN))
         values = np.array(list(rows), np.float64).reshape(-1, len(GasFinderParser.names)).T
         columns = dict(zip(GasFinderParser.names, values, strict=True))

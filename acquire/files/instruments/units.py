@@ -99,18 +99,20 @@ class Units:
             return self._settled[key]
         column, known = self._found[key], values[~np.isnan(values)]
         place = f"{self._path}, column {column.name}"
-        mend = f"state its unit, as in {key}={column.name}:{guesses[0].lstrip('°')}"
+        mend = f"state its unit, as in {key}={column.name}:"
         if column.unit and column.unit not in ranges:
-            raise InputError(f"{place} is in {column.unit}, not {' or '.join(ranges)}; {mend}")
+            known_units, usual = " or ".join(ranges), guesses[0].lstrip("°")
+            raise InputError(f"{place} is in {column.unit}, not {known_units}; {mend}{usual}")
         choices = (column.unit,) if column.unit else guesses
         if not known.size:
             return choices[0]
-        inside = {u: np.mean((known >= ranges[u][0]) & (known <= ranges[u][1])) for u in choices}
+        inside = {u: np.mean((known >= ranges[u][0]) & (known <= ranges[u][1])) for u in ranges}
         unit = next((unit for unit in choices if inside[unit] > 0.5), None)
         if unit is None:
+            fitting = next((unit for unit in ranges if inside[unit] > 0.5), guesses[0])
             raise InputError(
                 f"{place}: values such as {np.median(np.abs(known)):g} cannot be "
-                f"{' or '.join(choices)}; name another column, or {mend}"
+                f"{' or '.join(choices)}; name another column, or {mend}{fitting.lstrip('°')}"
             )
         if unit == "m/s" and "K" in ranges:
             self._notes.assume(self._path, f"column {column.name} was taken as the speed of sound")

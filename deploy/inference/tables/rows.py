@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 _MAX_WARNINGS = 10
 _USUAL_SIGMA_W_USTAR = 2.0
+_WELL_MIXED_PPM = 0.3
+"""Clean air has this much of N2O, and more of CH4 and CO2."""
 _MORE_NAMES = (
     "sigma_height_m",
     "displacement_m",
@@ -214,6 +216,7 @@ class _RowReader:
 
     def _readings(self, row: PeriodRow) -> list[Reading]:
         conc_ppm, background_ppm = self._ppm(row, "conc"), self._ppm(row, "background")
+        self._check_against_background(row, conc_ppm, background_ppm)
         name = row.text("sensor")
         if name is None and self._for_q and len(self._sensors) > 1:
             if conc_ppm is not None:
@@ -227,6 +230,24 @@ class _RowReader:
             Reading(sensor.name, conc_ppm, background_ppm, position_m=self._position(row, sensor))
             for sensor in ([self._sensors[name.lower()]] if name else self._site.sensors)
         ]
+
+    def _check_against_background(
+        self, row: PeriodRow, conc_ppm: float | None, background_ppm: float | None
+    ) -> None:
+        """No ground takes up half of a gas that all air holds: that is a blank, or a wrong unit."""
+        if background_ppm is None:
+            background_ppm = self._site.background.fixed_ppm(self._g_m3_per_ppm(row))
+        if conc_ppm is None or background_ppm is None or background_ppm < _WELL_MIXED_PPM:
+            return
+        if conc_ppm < background_ppm / 2:
+            self._problems[row.line] = (
+                f"{conc_ppm:g} ppm is under half of the background, {background_ppm:g} ppm; "
+                "check both units, or leave a missing reading empty"
+            )
+
+    def _g_m3_per_ppm(self, row: PeriodRow) -> float:
+        air = find_air(self._site, row.number("air_temp_c"), row.number("pressure_hpa"))
+        return air.g_m3_per_ppm
 
     def _position(self, row: PeriodRow, sensor: SiteSensor) -> tuple[float, float] | None:
         x_m, y_m = row.number("x_m"), row.number("y_m")
@@ -253,8 +274,7 @@ class _RowReader:
         value = row.number(f"{stem}_{unit}") if unit else None
         if unit is None or value is None:
             return None
-        air = find_air(self._site, row.number("air_temp_c"), row.number("pressure_hpa"))
-        ppm = to_ppm(value, unit, air.g_m3_per_ppm)
+        ppm = to_ppm(value, unit, self._g_m3_per_ppm(row))
         if abs(ppm) > PURE_GAS_PPM:
             self._problems[row.line] = f"{stem}_{unit} is more than the pure gas; check its unit"
             return None

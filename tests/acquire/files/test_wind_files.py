@@ -142,7 +142,7 @@ def test_a_diagnostic_marks_bad_samples_but_its_counter_does_not(tmp_path, words
         (csv("time,Ux_1,Ux_2,w,Ts"), "u could be Ux_1 or Ux_2"),
         (csv("time,u,v,w"), "line 2: it has 5 cells under 4 names"),
         (csv("time,u (mV),v,w,Ts"), "is in volts"),
-        (csv(wind=WIND * [[100], [100], [100], [1]]), "cannot be m/s"),
+        (csv(wind=WIND * [[100], [100], [100], [1]]), "cannot be m/s.*u=u:cm/s"),
         (csv("time,u,v,w,Ts (K)"), "cannot be K"),
         (re.sub(r"2026-06-\d\d", "01/06/2026", csv()), "--date-order"),
         (csv(times=[stamp[14:] for stamp in stamps(TIME_S)]), "is not a date and time"),

@@ -112,6 +112,15 @@ def test_sigmas_that_look_like_ratios_are_pointed_out(run_table, sigma_w, is_odd
     assert ("ratios to u*" in run_table("infer", [period(sigma_w_m_s=sigma_w)]).err) == is_odd
 
 
+def test_a_reading_far_below_a_well_mixed_background_is_a_bad_row(run_table):
+    traces = {"conc_ppm": 0.002, "background_ppm": 0.01}
+    rows = [period(conc_ppm=0), period(13, background_ppm=2000), period(14, conc_ppm=1.5)]
+    result = run_table("infer", [*rows, period(15, **traces)])
+    assert ["bad_row" in flags for flags in column(result, "flags")] == [True, True, False, False]
+    assert numbers(result)[0] == pytest.approx(-2 * Q, rel=0.01)
+    assert "line 2: 0 ppm is under half of the background" in result.err
+
+
 def test_the_output_never_replaces_the_table(run_table, tmp_path):
     result = run_table("infer", [period()], "--output", tmp_path / "periods.csv")
     assert result.status == 2 and "is also the input" in result.err
