@@ -123,6 +123,7 @@ class _Run:
         if checkpoint.stored_s == -math.inf:
             for source in sources:
                 self._say_span(source)
+            self._warn_if_apart()
 
     def _samples(self, source: Source) -> Iterator[Block]:
         finished = partial(self._checkpoint.file_read, source.name)
@@ -153,6 +154,18 @@ class _Run:
             log.info("%s: from %s to %s (files: %d)", source.name, first, last, len(source.paths))
         else:
             log.warning("%s: none of the files gave samples of this instrument", source.name)
+
+    def _warn_if_apart(self) -> None:
+        roles = {each.name: each.role for each in self._job.site.instruments}
+        winds = [span for name, span in self._spans.items() if roles[name] == "wind"]
+        for name, (first_s, last_s) in self._spans.items():
+            if winds and not any(
+                first_s <= end_s and start_s <= last_s for start_s, end_s in winds
+            ):
+                self._notes.warn(
+                    f"{name} has no time in common with the wind; if a logger's clock is not in "
+                    "UTC, give its instrument a timezone or clock_offset_s"
+                )
 
 
 def _share_of_a_task(raw: RawPeriod) -> float:

@@ -212,6 +212,6 @@ def _report_unowned(
     if foreign:
         names = ", ".join(map(str, foreign[:_MAX_NAMED])) + ", ..." * (len(foreign) > _MAX_NAMED)
         notes.warn(
-            f"{len(foreign)} files are of none of the site's instruments, and were passed over; "
+            f"passed over {len(foreign)} file(s), which are of none of the site's instruments; "
             f"if one should be read, give its instrument files and columns: {names}"
         )

@@ -82,6 +82,11 @@ def test_a_rate_that_is_not_that_of_the_files_is_named(process):
     assert "rate_hz" not in process(clean(), folder="b", sonic="rate_hz = 10").err
 
 
+def test_loggers_that_never_overlap_are_warned_of(process):
+    assert "laser has no time in common" in process(clean(laser_shift_s=-600)).err
+    assert "in common" not in process(clean(laser_shift_s=-60), folder="b").err
+
+
 def test_files_give_what_flux_and_infer_give_by_hand(process, downwind, tmp_path):
     run, site = process(clean()), tmp_path / "a/site.toml"
     means = [row["conc_ppm"] for row in run.rows["concentration"]]
