@@ -5,6 +5,7 @@
 With the flow file of examples/fence, forward and backward are also compared in that flow.
 """
 
+import itertools
 import math
 import sys
 import time
@@ -22,7 +23,8 @@ from tests.support.flows import NEUTRAL, cells_of, mixing_ratios, sheltered_flow
 
 PLOT = Source.polygon("plot", [(-3, -3), (3, -3), (3, 3), (-3, 3)])
 FIELD = Source.polygon("field", [(-40, -30), (0, -30), (0, 30), (-40, 30)])
-SAMPLER = Sampler(target_error=0.01, cap=1_500_000, seed=1)
+SAMPLERS = (Sampler(target_error=0.01, cap=800_000, seed=seed) for seed in itertools.count())
+"""Each figure has its own seed, so that their errors are independent."""
 
 
 def ratio(top, bottom):
@@ -42,7 +44,7 @@ def against_plain_bls():
         flow = uniform_flow(layer)
         for source, sensor in pairs:
             link = Link.place(flow, cells_of(flow, layer), sensor, source, layer)
-            found = np.array(SAMPLER.estimate(link)) / layer.ustar_m_s
+            found = np.array(next(SAMPLERS).estimate(link)) / layer.ustar_m_s
             known = plain.dispersion([sensor], [source], layer)
             expected = known.c_over_q.item(), known.standard_error.item()
             print(f"  L = {obukhov_m:4}, {sensor.name}: {ratio(found, expected)}")
@@ -51,7 +53,7 @@ def against_plain_bls():
 def both_ways(name, flow, layer, sensor):
     link = Link.place(flow, cells_of(flow, layer), sensor, PLOT, layer)
     start = time.process_time()
-    ahead, back = (SAMPLER.totals(link, route) for route in (forward, backward))
+    ahead, back = (next(SAMPLERS).totals(link, route) for route in (forward, backward))
     totals = ahead + back
     print(
         f"Forward over backward, {name}: {ratio(summary(ahead), summary(back))}; "
@@ -73,10 +75,10 @@ def well_mixed():
 def main():
     against_plain_bls()
     well_mixed()
-    both_ways("shelter", sheltered_flow(), NEUTRAL, Sensor.path("", [(10, -6), (10, 6)], 1.0))
+    both_ways("shelter", sheltered_flow(), NEUTRAL, Sensor.path("", [(8, -4), (8, 4)], 0.7))
     for path in sys.argv[1:]:
         layer = SurfaceLayer(1.0, math.inf, 0.015, 225, 2.8, 2.4, 1.1, 2.2)
-        both_ways("fence", read_flow(Path(path)), layer, Sensor.path("", [(11, 0), (11, 20)], 1.0))
+        both_ways("fence", read_flow(Path(path)), layer, Sensor.path("", [(11, 4), (11, 18)], 1.0))
 
 
 if __name__ == "__main__":

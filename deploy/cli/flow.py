@@ -71,8 +71,10 @@ def import_case(
         raise InputError(f"{file}: name a file that ends in .nc, in a folder that exists")
     try:
         require_extra()
-        place = *(reference or (None, None)), *origin, x_bearing
-        setting = Setting(z0, obukhov, reference_height, *place, symmetry, tolerance)
+        x, y = reference or (None, None)
+        setting = Setting(
+            z0, obukhov, reference_height, x, y, *origin, x_bearing, symmetry, tolerance
+        )
         folder = time_folder(case, time)
         flow = read_case(folder, setting)
     except ValueError as error:

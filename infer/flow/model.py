@@ -22,8 +22,8 @@ from infer.model import Dispersion, ModelSettings
 
 APPROXIMATION = 0.01
 """The relative error allowed for cells, steps and the sensor's box. It is in the stated error."""
-ROUGH_ERROR = 0.1
-"""The target for a period that is flagged because no flow covers it."""
+ROUGH_ERROR = 0.05
+"""The target for a wind that no flow covers: a flagged period, or one turned by its error."""
 MAX_LIMITED = 0.01
 """The share of cells that may fail the Schwarz check before the period is flagged."""
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from deploy.campaign.resume import fingerprint
+from deploy.site.load import load_site
 from infer.flow import netcdf
 from tests.support.flows import uniform_flow
 from tests.support.openfoam import write_case
@@ -92,3 +94,11 @@ def test_a_missing_key_file_or_extra_says_what_to_do(downwind, site, monkeypatch
     assert 'pip install "downwind[flow]"' in complaint()
     site.write_text(site.read_text().replace("flow_file", "# flow_file"))
     assert "add flow_file" in complaint()
+
+
+def test_a_campaign_is_not_resumed_with_another_flow(site):
+    digests = []
+    for content in (b"one", b"another"):
+        site.with_name("fence.nc").write_bytes(content)
+        digests.append(fingerprint(load_site(site), "bls3d", ()))
+    assert digests[0] != digests[1]

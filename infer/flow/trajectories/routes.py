@@ -147,14 +147,16 @@ def backward(link: Link, count: int, random: np.random.Generator) -> Array:
 
     numbers, x, y, speed, sigma_w = flight.touchdowns.T
     owner = numbers.astype(np.intp)
-    weight = np.where(speed < SLOW * sigma_w, SLOW_WEIGHT / sigma_w, 2 / np.maximum(speed, 1e-9))
+    contact = 2 / np.maximum(speed, 1e-9)
+    weight = np.where(speed < SLOW * sigma_w, SLOW_WEIGHT / sigma_w, contact)
     inside = shapely.contains_xy(link.source.shape, x, y)
-    outside = np.where(inside, 0, 2 / np.maximum(speed, 1e-9))
+    outside = np.where(inside, 0, contact)
     passed = np.cumsum(outside) - outside
-    passed -= passed[np.searchsorted(owner, owner)]
+    passed -= passed[np.searchsorted(owner, owner)]  # leaves what its own trajectory had passed
     weight *= inside * np.exp(-link.deposition * passed)
     fetch = (starts[owner, :2] - flight.touchdowns[:, 1:3]) @ link.downwind
-    return _totals(np.bincount(owner, weight, count), weight @ fetch, flight)
+    values = np.bincount(owner, weight, count).astype(float)
+    return _totals(values, float((weight * fetch).sum()), flight)
 
 
 def forward(link: Link, count: int, random: np.random.Generator) -> Array:

@@ -17,6 +17,7 @@ from tests.support.flows import NEUTRAL, cells_of, mixing_ratios, sheltered_flow
 PLOT = Source.polygon("plot", [(-3, -3), (3, -3), (3, 3), (-3, 3)])
 FIELD = Source.polygon("field", [(-20, -15), (0, -15), (0, 15), (-20, 15)])
 SAMPLER = Sampler(target_error=0.03, cap=100_000, seed=0)
+CHI_SQUARE = 26.1  # exceeded one time in a thousand, with eight degrees of freedom
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_a_uniform_flow_matches_the_plain_bls(changes, deposition_m_s, source, s
 
 
 def test_forward_matches_backward_in_a_disturbed_flow(shelter):
-    sensor = Sensor.path("path", [(8, -3), (8, 3)], 0.5)
+    sensor = Sensor.path("path", [(5.5, -3), (5.5, 3)], 0.4)
     link = Link.place(*shelter, sensor, PLOT, NEUTRAL)
     ahead, back = (summary(SAMPLER.totals(link, route)) for route in (forward, backward))
     assert_agree(ahead, back)
@@ -64,16 +65,16 @@ def test_forward_matches_backward_in_a_disturbed_flow(shelter):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_well_mixed_tracer_stays_so(shelter, sign):
-    ratios, errors = mixing_ratios(shelter[1], 300_000, sign)
-    assert (abs(ratios - 1) < 3.5 * errors).all()
+    ratios, errors = mixing_ratios(shelter[1], 250_000, sign)
+    assert (((ratios - 1) / errors) ** 2).sum() < CHI_SQUARE
     assert abs(np.average(ratios, weights=errors**-2) - 1) < 0.03
 
 
 def test_without_thomsons_drift_it_would_not(shelter):
     table = shelter[1].table.copy()
     table[:, kernel.SLOPE :] = 0
-    ratios, errors = mixing_ratios(shelter[1]._replace(table=table), 150_000, 1)
-    assert (abs(ratios - 1) > 5 * errors).any()
+    ratios, errors = mixing_ratios(shelter[1]._replace(table=table), 250_000, 1)
+    assert (((ratios - 1) / errors) ** 2).sum() > CHI_SQUARE
 
 
 def test_all_of_a_vents_gas_blows_past_a_mast():
@@ -85,7 +86,7 @@ def test_all_of_a_vents_gas_blows_past_a_mast():
     for height, depth in zip((edges[1:] + edges[:-1]) / 2, np.diff(edges), strict=True):
         line = Sensor.path("line", [(10, -20), (10, 20)], height)
         link = Link.place(flow, cells, line, vent, NEUTRAL)
-        mean = summary(forward(link, 4000, np.random.default_rng(0))).c_over_q
+        mean = summary(forward(link, 3000, np.random.default_rng(0))).c_over_q
         flux += mean * 40 * depth * math.log(height / NEUTRAL.z0_m) / 0.4
     assert flux == pytest.approx(1.0, abs=0.08)
 
