@@ -7,7 +7,7 @@ import typer
 
 from acquire.errors import InputError
 from deploy.cli.options import JobsOption, SiteArgument
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 
 _LIVE = "Tell the running station"
 
@@ -52,7 +52,7 @@ def command(
     ]
     if len(orders) > 1 or (orders and (table or model or stops or output)):
         raise InputError(f"--{orders[0].action} is for a running station; give it with SITE alone")
-    loaded = load_site(site)
+    loaded = load_site(site, ports=False)
     if orders:
         if not any(sensor.gps for sensor in loaded.sensors):
             raise InputError(f"{site}: no [[sensor]] has a gps, so its station makes no survey")
@@ -64,5 +64,6 @@ def command(
     if table is None:
         table = latest_table(loaded)
         typer.echo(f"Fitting {table}", err=True)
+    protect_inputs(output, table)
     found = fit_table(loaded, table, model or (), jobs)
     write_table((verdict_rows if stops else fit_rows)(*found), output)
