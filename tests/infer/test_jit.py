@@ -19,9 +19,10 @@ def test_a_kernel_is_compiled_again_when_one_that_it_borrows_changes(tmp_path, m
         (tmp_path / "inner.py").write_text(MODULE.format("", "inner", f"{factor} * x"))
         monkeypatch.setattr(jit, "_DIGESTS", {})
         outer = import_module("outer").outer
+        value = outer(21)
         for name in ("outer", "middle", "inner"):
             del sys.modules[name]
-        return outer(21), sum(outer.stats.cache_hits.values())
+        return value, sum(outer.stats.cache_hits.values())
 
     (tmp_path / "inner.py").touch()
     assert [run(2), run(10), run(10)] == [(42, 0), (210, 0), (210, 1)]
