@@ -11,7 +11,7 @@ import numpy as np
 from deploy.ihf.results import MAX_SHARE_ABOVE, MAX_SHARE_BELOW
 from infer.ihf.plot import Plot
 from infer.ihf.profile import horizontal_flux
-from infer.ihf.simulation import simulate, simulated_accuracy
+from infer.ihf.simulation import ihf_accuracy, simulate
 from infer.ihf.single_height import OBUKHOV_LENGTHS_M, SingleHeight
 from tests.support.ihf import TABLE_1, allowance
 
@@ -21,10 +21,10 @@ MASTS = ((0.0125, 0.025, 0.05, 0.1, 0.15), (0.015, 0.035, 0.06, 0.1), (0.02, 0.0
 
 
 def table_1():
-    simulated_accuracy(Plot(1, 0.1), trajectories=320)
+    ihf_accuracy(Plot(1, 0.1), trajectories=320)
     start, gaps = time.process_time(), []
     for cell in TABLE_1:
-        found = simulated_accuracy(Plot(cell.radius_m, cell.z0_m), cell.obukhov_m)
+        found = ihf_accuracy(Plot(cell.radius_m, cell.z0_m), cell.obukhov_m)
         gaps.append(found.value - cell.accuracy)
         print(
             f"z0 {cell.z0_m}, R {cell.radius_m}, L {cell.obukhov_m}: {found.value:.3f} "

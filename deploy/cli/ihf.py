@@ -115,13 +115,13 @@ def accuracy(
     output: OutputOption = None,
 ) -> None:
     """Simulate the method: the Q that it gives over the true one."""
-    from infer.ihf.simulation import simulated_accuracy
+    from infer.ihf.simulation import ihf_accuracy
 
     plot = _plot(radius, width, z0)
     if q is not None and not math.isfinite(q):
         raise InputError(f"--q is {q:g}; it must be a number")
     with _naming_options():
-        found = simulated_accuracy(plot, obukhov, trajectories, seed)
+        found = ihf_accuracy(plot, obukhov, trajectories, seed)
     row = _describe(plot) | {"obukhov_m": obukhov}
     row |= {"accuracy": found.value, "accuracy_se": found.standard_error}
     if q is not None:
@@ -158,10 +158,10 @@ def analytic(
     output: OutputOption = None,
 ) -> None:
     """The accuracy for a circle in uniform turbulence with no shear."""
-    from infer.ihf.analytic import analytic_accuracy
+    from infer.ihf.analytic import analytic_ihf_accuracy
 
     with _naming_options():
-        found = analytic_accuracy(intensity, eddy_size)
+        found = analytic_ihf_accuracy(intensity, eddy_size)
     write_table([{"intensity": intensity, "eddy_size": eddy_size, "accuracy": found}], output)
 
 

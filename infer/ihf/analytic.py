@@ -5,7 +5,7 @@ import math
 from scipy.integrate import quad
 
 
-def analytic_accuracy(intensity: float, eddy_size: float) -> float:
+def analytic_ihf_accuracy(intensity: float, eddy_size: float) -> float:
     """What the method gives over the true flux, at the centre of a circular plot.
 
     This is eq. 31 with its missing factor 1/R. Across the wind its integral is an error function.

@@ -67,7 +67,7 @@ def simulate(plot: Plot, obukhov_m: float, trajectories: int, seed: int = 0) -> 
 
 
 @lru_cache(maxsize=1024)
-def simulated_accuracy(
+def ihf_accuracy(
     plot: Plot, obukhov_m: float = math.inf, trajectories: int = 4000, seed: int = 0
 ) -> Accuracy:
     """The accuracy of the method with perfect instruments at every height."""
@@ -85,7 +85,7 @@ def correction(plot: Plot, obukhov_m: float, cosine: float = 1.0) -> Accuracy:
     size_m = max(abs(obukhov_m), 2 * MIN_OBUKHOV_M)
     fetch_over_l = math.sinh(_nearest_node(math.asinh(fetch_m / size_m)))
     node_m = math.copysign(fetch_m / fetch_over_l, obukhov_m) if fetch_over_l else math.inf
-    return simulated_accuracy(replace(plot, fetch_m=fetch_m), node_m)
+    return ihf_accuracy(replace(plot, fetch_m=fetch_m), node_m)
 
 
 def _nearest_node(coordinate: float) -> float:

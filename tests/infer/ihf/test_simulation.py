@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from infer.ihf import simulation
-from infer.ihf.analytic import analytic_accuracy
+from infer.ihf.analytic import analytic_ihf_accuracy
 from infer.ihf.plot import Plot
-from infer.ihf.simulation import correction, simulate, simulated_accuracy
+from infer.ihf.simulation import correction, ihf_accuracy, simulate
 from infer.ihf.single_height import SingleHeight
 from infer.ihf.trajectories import cup_speed
 from tests.support.ihf import TABLE_1, allowance
@@ -16,12 +16,12 @@ from tests.support.ihf import TABLE_1, allowance
 
 @pytest.mark.parametrize("cell", TABLE_1, ids=lambda cell: str(cell[:3]))
 def test_table_1(cell):
-    found = simulated_accuracy(Plot(cell.radius_m, cell.z0_m), cell.obukhov_m, 640)
+    found = ihf_accuracy(Plot(cell.radius_m, cell.z0_m), cell.obukhov_m, 640)
     assert found.value == pytest.approx(cell.accuracy, abs=allowance(cell))
 
 
 def test_the_stated_error_is_the_scatter_over_seeds():
-    runs = np.array([simulated_accuracy(Plot(3, 0.1), -5, 320, seed) for seed in range(30)])
+    runs = np.array([ihf_accuracy(Plot(3, 0.1), -5, 320, seed) for seed in range(30)])
     assert runs[:, 0].std(ddof=1) / runs[:, 1].mean() == pytest.approx(1, abs=0.35)
 
 
@@ -48,7 +48,7 @@ def test_a_cups_speed_is_that_of_eq_26():
 
 def test_a_correction_is_close_to_its_own_simulation():
     strip = Plot(3, 0.1, is_strip=True)
-    exact = simulated_accuracy(Plot(3 / 0.7, 0.1, is_strip=True), 7.0)
+    exact = ihf_accuracy(Plot(3 / 0.7, 0.1, is_strip=True), 7.0)
     assert correction(strip, 7.0, cosine=0.7).value == pytest.approx(exact.value, rel=0.03)
 
 
@@ -70,5 +70,5 @@ def test_eq_31_is_the_papers_double_sum(intensity, eddy_size):
     sigma_y = intensity * np.sqrt(2 * (t * tau + tau**2 * np.expm1(-t / tau)))
     bell = np.exp(-((r * np.sin(phi) / sigma_y) ** 2) / 2) / (math.sqrt(2 * math.pi) * sigma_y)
     expected = 2 * (1 + intensity**2 / 2) * (r * bell).mean() * math.pi / 2
-    assert analytic_accuracy(intensity, eddy_size) == pytest.approx(expected, rel=1e-3)
+    assert analytic_ihf_accuracy(intensity, eddy_size) == pytest.approx(expected, rel=1e-3)
     assert expected > 1
