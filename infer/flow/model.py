@@ -1,6 +1,5 @@
 """The 3-D trajectory model behind the model interface."""
 
-import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +19,9 @@ from infer.flow.trajectories.sampling import Sampler
 from infer.geometry import Sensor, Source
 from infer.model import Dispersion, ModelSettings
 
-APPROXIMATION = 0.01
-"""The relative error allowed for cells, steps and the sensor's box. It is in the stated error."""
+APPROXIMATION = 0.02
+"""The relative error of cells, steps and the sensor's box, from forward against backward behind
+a fence. It is in the stated error, beside that of sampling."""
 ROUGH_ERROR = 0.05
 """The target for a wind that no flow covers: a flagged period, or one turned by its error."""
 MAX_LIMITED = 0.01
@@ -88,10 +88,8 @@ class GriddedModel:
         return build_cells(self._grids[flow], flow.approach, target)
 
     def _sampler(self, rough: bool) -> Sampler:
-        """Sampling leaves room for ``APPROXIMATION`` in the target, where the target has room."""
         settings = self._settings
         target = max(settings.target_error, ROUGH_ERROR if rough else 0)
-        target = math.sqrt(target**2 - min(APPROXIMATION, target / 2) ** 2)
         return Sampler(target, settings.trajectory_cap, settings.seed, self._map)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from infer import ModelSettings, Sensor, Source, UnusableLayerError, make_model
 from infer.flags import is_valid
+from infer.flow.model import APPROXIMATION
 from infer.flow.netcdf import write_flow
 from infer.inversion.response import respond_with_turn
 from tests.support.flows import NEUTRAL, sheltered_flow, uniform_flow
@@ -48,7 +49,7 @@ def test_sampling_stops_at_the_target_or_the_cap(model_of):
         found = model_of(uniform_flow(), **settings).dispersion([PATH], [PLOT], NEUTRAL)
         return (found.standard_error / found.c_over_q).item()
 
-    assert 0.03 < error(target_error=0.05, max_trajectories=None) <= 0.05
+    assert 0.03 < error(target_error=0.05, max_trajectories=None) <= math.hypot(0.05, APPROXIMATION)
     assert error(target_error=0.001) > 0.08
 
 
