@@ -12,6 +12,7 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -24,10 +25,15 @@ from tests.support import otm33a, prairie_grass
 STABILITIES = (-10.0, math.inf, 10.0)
 SQUARE = Source.polygon("square", [(-3, -3), (3, -3), (3, 3), (-3, 3)])
 VENT = Source.point("vent", (0, 0), 3.0)
-SOURCES = (Source.point("leak", (0, 0), 0.0), VENT, Source.point("stack", (0, 0), 8.0))
+SOURCES = (Source.point("leak", (0, 0), 0.0), VENT, Source.point("stack", (0, 0), 6.0))
 INLET = Sensor.point("inlet", (50, 0), 1.5)
 PATH = Sensor.path("path", [(40, -50), (60, 50)], 1.5)
-SENSORS = (Sensor.point("near", (20, 0), 1.5), INLET, Sensor.point("aside", (80, 15), 1.5), PATH)
+SENSORS = (
+    Sensor.point("on the axis", (40, 0), 1.5),
+    Sensor.point("aside", (32, 7), 1.5),
+    Sensor.path("slanting", [(25, -20), (40, 20)], 1.5),
+)
+"""At much the same distance, so that they share trajectories."""
 
 
 def weather(obukhov_m):
@@ -69,19 +75,22 @@ def backward():
     )
 
 
+@mock.patch("infer.forward.model.APPROXIMATION", 0.005)
 def shortcuts():
-    """A tight target turns the lattice off, lowers the floor and narrows the window."""
+    """A tight target turns the lattice off, lowers the floor and narrows the window.
+
+    The allowance for them is halved here, so that they stay whole at a target of 1 %.
+    """
     random = np.random.default_rng(0)
-    usual = {"target_error": 0.01, "max_trajectories": 300_000}
-    plain = {"target_error": 0.002, "max_trajectories": 300_000}
-    layers = [replace(random_weather(random), wind_dir_deg=270.0) for _ in range(8)]
-    pairs = [
-        [run("forward", SENSORS, [source], layer, **how) for how in (usual, plain)]
-        for source in SOURCES
-        for layer in layers
-    ]
-    for index, source in enumerate(SOURCES):
-        compare(f"with shortcuts over without, {source.name}", pairs[8 * index : 8 * index + 8])
+    usual = {"target_error": 0.01, "max_trajectories": 200_000}
+    plain = {"target_error": 0.002, "max_trajectories": 200_000}
+    layers = [replace(random_weather(random), wind_dir_deg=270.0) for _ in range(6)]
+    for source in SOURCES:
+        pairs = [
+            [run("forward", SENSORS, [source], layer, **how) for how in (usual, plain)]
+            for layer in layers
+        ]
+        compare(f"with shortcuts over without, {source.name}", pairs)
 
 
 def scatter():

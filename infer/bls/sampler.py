@@ -26,14 +26,14 @@ class Sampler:
     """The threads and the cache of a backward or a forward model.
 
     Attributes:
-        refinement: the share of ``APPROXIMATION`` that the target error leaves room for.
+        refinement: the share of ``approximation`` that the target error leaves room for.
         method: the approximations that go with it.
     """
 
-    def __init__(self, settings: ModelSettings) -> None:
+    def __init__(self, settings: ModelSettings, approximation: float = APPROXIMATION) -> None:
         self._settings = settings
-        self._approximation = min(APPROXIMATION, settings.target_error / 2)
-        self.refinement = self._approximation / APPROXIMATION
+        self._approximation = min(approximation, settings.target_error / 2)
+        self.refinement = self._approximation / approximation
         floor_share = 0.0 if settings.deposition_m_s else FLOOR_SHARE * self.refinement
         self.method = Method(floor_share, on_lattice=self.refinement == 1, seed=settings.seed)
         folder = settings.cache_dir / "bls" if settings.cache_dir else None

@@ -18,6 +18,8 @@ from infer.forward.view import parts
 from infer.geometry import Sensor, Source
 from infer.model import Dispersion, Model, ModelSettings, make_model
 
+APPROXIMATION = 0.01
+"""The relative error allowed for the lattice, the floor and the window; it is in the stated one."""
 WINDOW = 0.3
 """How far the crossings of a point source's plume are averaged each way, in ln distance."""
 _LEAST_DISTANCE_M = 1e-3
@@ -32,7 +34,7 @@ class ForwardModel:
 
     def __init__(self, settings: ModelSettings) -> None:
         self._settings = settings
-        self._sampler = Sampler(settings)
+        self._sampler = Sampler(settings, APPROXIMATION)
         self._window = WINDOW * self._sampler.refinement**0.25
         self._method = self._sampler.method
         if settings.deposition_m_s:  # over u* it is new in each period, so no catalog is shared

@@ -17,6 +17,7 @@ from tests.support.mosquitto import wait_until
 
 LAYER = SurfaceLayer(0.3, -40.0, 0.05, 270.0)
 RATES_G_S = (2.0, 0.5)
+TRUTH = make_model("forward", ModelSettings(0.04, seed=1, jobs=1))
 SITE = """
 [site]
 name = "farm"
@@ -49,9 +50,8 @@ HEADER = "time,sensor,x_m,y_m,conc_ppm,ustar_m_s,obukhov_m,z0_m,wind_dir_deg,air
 
 def rises_ppm(sensors, sources, rates_g_s, layer, g_m3_per_ppm):
     """From other trajectories than the inversion's."""
-    model = make_model("forward", ModelSettings(0.04, seed=1, jobs=1))
     strengths = [rate / unit_size(each) for rate, each in zip(rates_g_s, sources, strict=True)]
-    return model.dispersion(sensors, sources, layer).c_over_q @ strengths / g_m3_per_ppm
+    return TRUTH.dispersion(sensors, sources, layer).c_over_q @ strengths / g_m3_per_ppm
 
 
 def write(folder, stops, more="", height_m=3):

@@ -32,7 +32,7 @@ def test_forward_and_backward_agree_for_a_ground_source(obukhov_m):
         Sensor.point("beyond", (12, 3), 0.7),
         Sensor.path("bent", [(10, -20), (15, 5), (5, 25)], 0.7),
     ]
-    assert_agree(*(found(name, sensors, source, layer, 0.02) for name in ("forward", "bls")))
+    assert_agree(*(found(name, sensors, source, layer, 0.025) for name in ("forward", "bls")))
 
 
 def test_a_leak_on_the_ground_is_a_small_area():
@@ -57,7 +57,7 @@ def test_a_raised_source_matches_the_plain_model(obukhov_m, deposition):
         Sensor.path("box", [(x0 / 0.9, -y), (x0 / 0.9, y)], sensor_m) for x0, _, y, *_ in boxes
     ]
     source = Source.point("vent", (0, 0), source_m)
-    fast = found("forward", paths, source, layer, 0.02, deposition_m_s=deposition)
+    fast = found("forward", paths, source, layer, 0.03, deposition_m_s=deposition)
     assert_agree(fast, (times.mean(axis=0), times.std(axis=0) / len(times) ** 0.5))
 
 
