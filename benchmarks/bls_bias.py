@@ -1,7 +1,8 @@
 """What the bLS's shortcuts cost in accuracy, measured with millions of trajectories.
 
-    python -m benchmarks.bls_bias [floor] [lattice] [--trajectories 1000000]
+    python -m benchmarks.bls_bias [peer] [scatter] [floor] [lattice] [--trajectories 1000000]
 
+peer: the cases computed with bLSmodelR. scatter: the stated error against that over 30 seeds.
 floor: the default estimator (rising floor, integrated crosswind spread) against the paper's plain
 touchdown sum. lattice: states between the nodes against trajectories of the state itself.
 """
@@ -18,6 +19,8 @@ from infer.bls.estimate import backward_pair
 from infer.bls.sampler import FLOOR_SHARE
 from infer.bls.view import Method
 from infer.geometry import Sensor, Source
+from infer.model import ModelSettings, make_model
+from tests.support.peer import peer_cases, run_case
 
 LAGOON = Source.polygon("lagoon", [(-60, -50), (0, -50), (0, 50), (-60, 50)])
 PLOT = Source.polygon("plot", [(-20, -10), (0, -10), (0, 10), (-20, 10)])
@@ -77,12 +80,36 @@ def compare(layers: dict[str, SurfaceLayer], tried: Method, truth: Method, count
     print(f"root mean square beyond the sampling error {math.sqrt(max(excess, 0)):.2f} %")
 
 
+def peer() -> None:
+    for table in ("peer_cq.csv", "peer_deposition.csv"):
+        rows = [(*run_case(case), case.c_over_q, case.standard_error) for case in peer_cases(table)]
+        ours, our_error, theirs, their_error = np.array(rows).T
+        worst = np.max(np.abs(ours - theirs) / np.hypot(our_error, their_error))
+        print(
+            f"{table}: mean ratio {np.mean(ours / theirs):.3f}; worst {worst:.1f} combined errors"
+        )
+
+
+def scatter() -> None:
+    ratios = []
+    for sensor, source in LAYOUTS.values():
+        models = (make_model("bls", ModelSettings(seed=seed)) for seed in range(30))
+        found = [model.dispersion([sensor], [source], WEATHER["L = 10"]) for model in models]
+        stated = math.sqrt(np.mean([each.standard_error**2 for each in found]))
+        ratios.append(np.std([each.c_over_q for each in found], ddof=1) / stated)
+    print("Scatter over stated error:", np.round(ratios, 2), f"mean {np.mean(ratios):.2f}")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["floor", "lattice"])
+    parser.add_argument("studies", nargs="*", default=["peer", "scatter", "floor", "lattice"])
     parser.add_argument("--trajectories", type=int, default=1_000_000)
     options = parser.parse_args()
     count = options.trajectories
+    if "peer" in options.studies:
+        peer()
+    if "scatter" in options.studies:
+        scatter()
     if "floor" in options.studies:
         compare(WEATHER, OWN_STATE, PLAIN, (count, 3 * count))
     if "lattice" in options.studies:

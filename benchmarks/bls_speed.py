@@ -8,7 +8,6 @@ The baseline is charged for its trajectories alone, downwind for the whole answe
 """
 
 import argparse
-import math
 import shutil
 import subprocess
 import time
@@ -116,7 +115,7 @@ def run_model(layout: Layout, layer: SurfaceLayer, seeds: int = 12) -> Run:
 def kernel_time(layout: Layout, layer: SurfaceLayer, floor_share: float) -> float:
     recipe = Recipe(state_at(layer, 1.0), float(layout.fetch), floor_share, 0)
     recipe.trace(0, 1)
-    return timed(lambda: recipe.trace(0, 40_000))[1] / 40_000
+    return min(timed(lambda: recipe.trace(0, 20_000))[1] for _ in range(5)) / 20_000
 
 
 def peer_is_installed() -> bool:
@@ -128,42 +127,48 @@ def peer_is_installed() -> bool:
 
 def compare(count: int, with_peer: bool) -> None:
     print(f"Baseline: {'bLSmodelR' if with_peer else 'the scalar version'}, {count} trajectories")
-    print("case, stability | µs a trajectory: baseline, scalar, plain lanes, default |", end=" ")
-    print("plain lanes over scalar, over baseline; default over baseline | at equal error | C/Q")
+    print("case | µs a trajectory: baseline, downwind | times faster | at equal error | C/Q")
     for name, layout in LAYOUTS.items():
         for label, obukhov_m in STABILITIES.items():
             layer = weather(obukhov_m)
-            slow = run_scalar(layout, layer, count // 10 if with_peer else count)
-            base = run_peer(layout, layer, count) if with_peer else slow
-            ours, plain_s = run_model(layout, layer), kernel_time(layout, layer, 0.0)
-            base_s, slow_s, ours_s = (run.per_trajectory_s for run in (base, slow, ours))
+            base = (run_peer if with_peer else run_scalar)(layout, layer, count)
+            ours = run_model(layout, layer)
+            base_s, ours_s = base.per_trajectory_s, ours.per_trajectory_s
             print(
-                f"{name}, {label} | "
-                + ", ".join(f"{1e6 * s:.1f}" for s in (base_s, slow_s, plain_s, ours_s))
-                + f" | {slow_s / plain_s:.0f}, {base_s / plain_s:.0f}; {base_s / ours_s:.0f}"
-                + f" | {base.cost / ours.cost:.0f} ({1e3 * ours.cost / 0.02**2:.0f} ms for 2 %)"
-                + f" | {ours.c_over_q:.4g} against {base.c_over_q:.4g}",
+                f"{name}, {label} | {1e6 * base_s:.0f}, {1e6 * ours_s:.1f} | {base_s / ours_s:.0f}",
+                f"| {base.cost / ours.cost:.0f} ({1e3 * ours.cost / 0.02**2:.0f} ms for 2 %)",
+                f"| {ours.c_over_q:.4g} against {base.c_over_q:.4g}",
                 flush=True,
             )
 
 
-def scaling() -> None:
-    """Wall time on one core over that on two, for one pair."""
-    layout, layer = LAYOUTS["6 m square, path"], weather(-10.0)
-    for target in (0.02, 0.01):
-        best, values = {1: math.inf, 2: math.inf}, set()
-        for jobs in (1, 2) * 7:
-            model = make_model("bls", ModelSettings(target_error=target, jobs=jobs))
-            found, wall_s = timed(
-                lambda m=model: m.dispersion([layout.sensor], [layout.source], layer),
-                time.perf_counter,
-            )
-            best[jobs] = min(best[jobs], wall_s)
-            values.add(found.c_over_q.item())
+def against_scalar() -> None:
+    """The best of five runs of each, over the lagoon's fetch."""
+    layout = LAYOUTS["lagoon, path"]
+    for label, obukhov_m in STABILITIES.items():
+        layer = weather(obukhov_m)
+        slow_s = min(run_scalar(layout, layer, 2000).per_trajectory_s for _ in range(5))
+        plain_s, fast_s = (kernel_time(layout, layer, share) for share in (0.0, FLOOR_SHARE))
         print(
-            f"Two cores at {target:.0%}: {best[1] / best[2]:.2f} times one "
-            f"({best[1]:.3f} s); identical numbers: {len(values) == 1}"
+            f"{label}: scalar {1e6 * slow_s:.0f} µs; kernel {slow_s / fast_s:.0f} times as fast,",
+            f"or {slow_s / plain_s:.0f} times without its rising floor",
         )
+
+
+def scaling() -> None:
+    """Wall time on one core over that on two, for one pair: the median of 15 pairs of runs."""
+    layout, layer = LAYOUTS["6 m square, path"], weather(-10.0)
+
+    def run(jobs: int) -> tuple[float, float]:
+        model = make_model("bls", ModelSettings(jobs=jobs))
+        found, wall_s = timed(
+            lambda: model.dispersion([layout.sensor], [layout.source], layer), time.perf_counter
+        )
+        return found.c_over_q.item(), wall_s
+
+    values, wall_s = np.array([[run(1), run(2)] for _ in range(15)]).T
+    print(f"Two cores: {np.median(wall_s[0] / wall_s[1]):.2f} times one;", end=" ")
+    print(f"identical numbers: {len(np.unique(values)) == 1}")
 
 
 if __name__ == "__main__":
@@ -173,4 +178,5 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if options.baseline:
         compare(options.baseline, not options.no_peer and peer_is_installed())
+    against_scalar()
     scaling()

@@ -7,6 +7,7 @@ are left out. The resident size includes the simulator's.
 """
 
 import argparse
+import gc
 import logging
 import os
 import random
@@ -140,7 +141,9 @@ def soak(site, broker, days, restarts):
                     time.sleep(0.1)
             disturb(chance, world, devices, broker, faults)
             if number % DAY_MINUTES == 0:
-                print(f"day {number // DAY_MINUTES:2}: {resident_mb():.0f} MB resident", flush=True)
+                gc.collect()
+                usage = f"{resident_mb():.0f} MB resident, {sys.getallocatedblocks()} objects"
+                print(f"day {number // DAY_MINUTES:2}: {usage}", flush=True)
         last_s = world.true_s + world.error_s - PERIOD_S
         while station and station.store.last_period("emission")[1] < last_s:
             time.sleep(0.1)

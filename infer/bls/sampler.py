@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -17,7 +18,7 @@ APPROXIMATION = 0.005
 """The relative error allowed for the lattice and the rising floor. It is in the stated error."""
 FLOOR_SHARE = 0.07
 FIRST_SAMPLE = 2048
-_CHUNK = 8192
+_CHUNK_RANGE = 1024, 16_384
 
 Catalogs = dict[AnyRecipe, Catalog]
 
@@ -73,23 +74,34 @@ class Sampler:
                 catalogs[recipe] = self._cache.get(recipe, wanted)
             if catalogs[recipe].trajectories < wanted:
                 missing[recipe] = range(catalogs[recipe].trajectories, wanted)
-        work = sum(map(len, missing.values()))
-        size = _CHUNK if self._jobs == 1 else min(max(work // (4 * self._jobs), 512), _CHUNK)
-        chunks = [
-            (recipe, first, min(first + size, numbers.stop))
-            for recipe, numbers in missing.items()
-            for first in numbers[::size]
-        ]
+        chunks = list(_chunks(missing, self._jobs))
         pieces = {recipe: [catalogs[recipe].touchdowns] for recipe in missing}
         for chunk, found in zip(chunks, self._map(_trace, chunks), strict=True):
             pieces[chunk[0]].append(found)
         for recipe, numbers in missing.items():
-            catalogs[recipe] = Catalog(numbers.stop, np.concatenate(pieces[recipe]))
+            catalogs[recipe] = Catalog(numbers.stop, _joined(pieces[recipe]))
         return set(missing)
 
     def _keep(self, catalogs: Catalogs, grown: set[AnyRecipe]) -> None:
         for recipe in grown:
             self._cache.put(recipe, catalogs[recipe])
+
+
+def _chunks(missing: dict[AnyRecipe, range], jobs: int) -> Iterator[tuple[AnyRecipe, int, int]]:
+    """Ever smaller runs of trajectories, so that the threads finish together."""
+    left = sum(map(len, missing.values()))
+    least, most = _CHUNK_RANGE
+    for recipe, numbers in missing.items():
+        while numbers:
+            size = most if jobs == 1 else min(max(left // (2 * jobs), least), most)
+            chunk, numbers = numbers[:size], numbers[size:]
+            left -= len(chunk)
+            yield recipe, chunk.start, chunk.stop
+
+
+def _joined(pieces: list[NDArray[np.void]]) -> NDArray[np.void]:
+    """As bytes, since numpy copies records field by field, which is slow."""
+    return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[-1].dtype)
 
 
 def _trace(chunk: tuple[AnyRecipe, int, int]) -> NDArray[np.void]:

@@ -8,6 +8,7 @@ import shapely
 
 from flux.surface_layer import SurfaceLayer
 from infer.geometry import Sensor, Source
+from infer.model import ModelSettings, make_model
 
 DATA = Path(__file__).parents[1] / "infer" / "data"
 
@@ -15,6 +16,13 @@ DATA = Path(__file__).parents[1] / "infer" / "data"
 def peer_cases(table):
     with (DATA / table).open(newline="") as lines:
         return [_case(row) for row in csv.DictReader(lines)]
+
+
+def run_case(case):
+    """Our C/Q and its standard error."""
+    model = make_model("bls", ModelSettings(deposition_m_s=case.deposition_m_s, jobs=1))
+    found = model.dispersion([case.sensor], [case.source], case.layer)
+    return found.c_over_q.item(), found.standard_error.item()
 
 
 def _case(row):

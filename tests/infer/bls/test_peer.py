@@ -5,14 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from infer import ModelSettings, make_model
-from tests.support.peer import peer_cases
-
-
-def run(case):
-    model = make_model("bls", ModelSettings(deposition_m_s=case.deposition_m_s, jobs=1))
-    found = model.dispersion([case.sensor], [case.source], case.layer)
-    return found.c_over_q.item(), found.standard_error.item()
+from tests.support.peer import peer_cases, run_case
 
 
 @pytest.mark.parametrize(("table", "rows"), [("peer_cq.csv", 24), ("peer_deposition.csv", 5)])
@@ -21,7 +14,7 @@ def test_every_case_agrees_and_so_does_the_mean(table, rows):
     assert len(cases) == rows
     ratios = []
     for case in cases:
-        value, error = run(case)
+        value, error = run_case(case)
         assert abs(value - case.c_over_q) < 3.5 * math.hypot(error, case.standard_error), case.name
         ratios.append(value / case.c_over_q)
     assert np.mean(ratios) == pytest.approx(1, abs=0.02)
