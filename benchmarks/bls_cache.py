@@ -106,8 +106,7 @@ def growth() -> None:
                 model.dispersion(lasers, [pond], layer)
             return time.process_time() - start
 
-        run()
-        cpu_s = run()
+        cpu_s = min(run() for _ in range(5))
         tracemalloc.start()
         run()
         peak = tracemalloc.get_traced_memory()[1]

@@ -12,6 +12,8 @@ import shutil
 import subprocess
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -156,19 +158,28 @@ def against_scalar() -> None:
 
 
 def scaling() -> None:
-    """Wall time on one core over that on two, for one pair: the median of 15 pairs of runs."""
+    """Wall time on one core over that on two, as the median of 21 pairs of runs.
+
+    Two kernels that share nothing show what the machine itself allows at the time.
+    """
     layout, layer = LAYOUTS["6 m square, path"], weather(-10.0)
+    recipe, values = Recipe(state_at(layer, 1.0), 128.0, FLOOR_SHARE, 0), set()
 
-    def run(jobs: int) -> tuple[float, float]:
+    def answer(jobs: int) -> None:
         model = make_model("bls", ModelSettings(jobs=jobs))
-        found, wall_s = timed(
-            lambda: model.dispersion([layout.sensor], [layout.source], layer), time.perf_counter
-        )
-        return found.c_over_q.item(), wall_s
+        values.add(model.dispersion([layout.sensor], [layout.source], layer).c_over_q.item())
 
-    values, wall_s = np.array([[run(1), run(2)] for _ in range(15)]).T
-    print(f"Two cores: {np.median(wall_s[0] / wall_s[1]):.2f} times one;", end=" ")
-    print(f"identical numbers: {len(np.unique(values)) == 1}")
+    def apart(jobs: int) -> None:
+        with ThreadPoolExecutor(jobs) as pool:
+            list(pool.map(recipe.trace, (0, 0), (40_000, 40_000)))
+
+    def gain(work: Callable[[int], None]) -> float:
+        one, two = (timed(partial(work, jobs), time.perf_counter)[1] for jobs in (1, 2))
+        return one / two
+
+    ours, limit = np.median([(gain(answer), gain(apart)) for _ in range(21)], axis=0)
+    print(f"Two cores: {ours:.2f} times one, where the machine allows {limit:.2f};", end=" ")
+    print(f"identical numbers: {len(values) == 1}")
 
 
 if __name__ == "__main__":

@@ -93,7 +93,7 @@ def _chunks(missing: dict[AnyRecipe, range], jobs: int) -> Iterator[tuple[AnyRec
     least, most = _CHUNK_RANGE
     for recipe, numbers in missing.items():
         while numbers:
-            size = most if jobs == 1 else min(max(left // (2 * jobs), least), most)
+            size = most if jobs == 1 else min(max(left // (jobs + 1), least), most)
             chunk, numbers = numbers[:size], numbers[size:]
             left -= len(chunk)
             yield recipe, chunk.start, chunk.stop
