@@ -6,8 +6,9 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/downwind demo $(ARGS)
 
+# More workers than cores, since many tests wait for a station, a broker or a browser.
 test: .venv/ready
-	.venv/bin/pytest -n 4 --dist worksteal $(ARGS)
+	.venv/bin/pytest -n 6 --dist worksteal $(ARGS)
 
 lint: .venv/ready
 	.venv/bin/ruff check .
