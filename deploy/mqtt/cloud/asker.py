@@ -13,6 +13,8 @@ FIRST_PATIENCE_S = 10.0
 LONGEST_PATIENCE_S = 900.0
 _RESULTS_PER_S = 1000  # asked of all stations together, lest the broker's queue overflow again
 _REQUESTS_PER_S = 50
+_BRIDGED = 10
+"""Gaps this close are asked for together: one lost topic leaves a gap in every period."""
 
 
 @dataclass
@@ -51,6 +53,9 @@ class Asker:
         # Moving on from a gap that went unanswered keeps it from holding up the others.
         beyond = turn.asked[1] if turn.asked else 0
         first, last = next((gap for gap in series.gaps if gap[0] > beyond), series.gaps[0])
+        for start, end in series.gaps:
+            if last < start <= last + _BRIDGED and end - first < MAX_RESULTS:
+                last = end
         count = min(last - first + 1, MAX_RESULTS)
         turn.asked = (first, first + count - 1)
         turn.due = now + turn.patience_s

@@ -201,14 +201,21 @@ def test_requests_are_bounded_and_rate_limited(tmp_path):
 
 
 def test_a_silent_station_is_asked_ever_less_often_and_an_offline_one_not_at_all():
-    progress = {(site, "s"): Progress(9, [(2, 3), (6, 6)]) for site in ("silent", "offline")}
+    progress = {(site, "s"): Progress(99, [(2, 3), (60, 60)]) for site in ("silent", "offline")}
     schedule = asker.Asker()
     asked = [
         (now, span.site, span.first_seq)
         for now in range(100)
         for span in schedule.requests(progress, {"offline"}, now)
     ]
-    assert asked == [(2, "silent", 2), (12, "silent", 6), (32, "silent", 2), (72, "silent", 6)]
+    assert asked == [(2, "silent", 2), (12, "silent", 60), (32, "silent", 2), (72, "silent", 60)]
+
+
+def test_the_gaps_that_one_lost_topic_leaves_are_asked_for_together():
+    progress = {("n", "s"): Progress(2000, [(seq, seq) for seq in range(3, 2000, 3)])}
+    schedule = asker.Asker()
+    (span,) = [span for now in range(3) for span in schedule.requests(progress, (), now)]
+    assert (span.first_seq, span.last_seq) == (3, 501)
 
 
 def test_the_command_logs_its_sites_until_it_is_terminated(broker, tmp_path, downwind):
