@@ -8,7 +8,7 @@ demo: .venv-demo/ready
 
 # More workers than cores, since many tests wait for a station, a broker or a browser.
 test: .venv/ready
-	.venv/bin/pytest -n 6 --dist worksteal $(ARGS)
+	.venv/bin/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/ready
 	.venv/bin/ruff check .
