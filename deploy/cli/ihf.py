@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from acquire.errors import InputError
-from deploy.tables.output import OutputOption, write_table
+from deploy.tables.output import OutputOption, protect_inputs, write_table
 from infer.ihf.plot import FETCH_RANGE_M, Plot
 
 
@@ -95,6 +95,7 @@ def rate(
     except ValueError:
         raise InputError(f"--gas: {gas!r} is not known; give the table in ug_m3") from None
     method = Method(fetch_m, radius is None, facing, z0, displacement, correct, single_height)
+    protect_inputs(output, table)
     results = result_table(method, table, known)
     write_table(results.rows, output, results.columns)
 

@@ -151,3 +151,11 @@ def test_a_table_without_a_background_says_what_to_add(ihf):
     result = ihf([line[:-2] for line in mast()], "--radius", 20, header=HEADER.rpartition(",")[0])
     assert result.status == 2
     assert "background_ug_m3; write 0" in result.err
+
+
+def test_the_output_may_not_replace_the_table(tmp_path, downwind):
+    table = tmp_path / "mast.csv"
+    table.write_text("the only copy")
+    ran = downwind("ihf", table, "--radius", 20, "--output", table)
+    assert (ran.status, table.read_text()) == (2, "the only copy")
+    assert "is also the input" in ran.err
