@@ -312,6 +312,23 @@ def touch_down(
 
 
 @compiled
+def highest_rung(floors: NDArray[np.void], rung: int, distance: float, z: float) -> int:
+    """The highest floor that a lane may now use."""
+    while rung + 1 < len(floors):
+        if distance < floors[rung + 1]["distance"] or z <= float32(floors[rung + 1]["height"]):
+            break
+        rung += 1
+    return rung
+
+
+@compiled
+def park(lanes: NDArray[float32], i: int) -> None:
+    """Put an idle lane below its floor, where it takes no steps."""
+    lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf
+    lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
+
+
+@compiled
 def by_trajectory(found: NDArray[np.void], first: int, count: int) -> NDArray[np.void]:
     """A counting sort, which keeps the touchdowns of each trajectory in their order."""
     place = np.zeros(count + 1, np.int64)
@@ -362,17 +379,12 @@ def trace(
                     count += 1
                 distance, z = abs(lanes[X + i]) * haste[i], lanes[Z + i]
                 if lanes[X + i] < reach and z < ceiling and rounds - born[i] < MAX_ROUNDS:
-                    while rung[i] + 1 < len(floors):
-                        above = floors[rung[i] + 1]
-                        if distance < above["distance"] or z <= float32(above["height"]):
-                            break
-                        rung[i] += 1
-                        lanes[BOTTOM + i] = above["height"]
+                    rung[i] = highest_rung(floors, rung[i], distance, z)
+                    lanes[BOTTOM + i] = floors[rung[i]]["height"]
                     continue
                 number[i] = -1
                 active -= 1
-                lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf  # parked below its floor
-                lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
+                park(lanes, i)
             if waiting < stop:
                 key = seed + uint64(waiting) * uint64(KEY_STRIDE)
                 release(lanes, i, key, state, wind, sample_y)

@@ -18,9 +18,6 @@ from infer.bls.kernel import (
     LANES,
     MAX_ROUNDS,
     MIN_TOUCHDOWN_SPEED,
-    ROOT_L,
-    ROOT_M,
-    ROOT_W,
     SLOW,
     SLOW_WEIGHT,
     TOP,
@@ -33,6 +30,8 @@ from infer.bls.kernel import (
     Z,
     advance,
     haste_of,
+    highest_rung,
+    park,
     release,
     touch_down,
 )
@@ -61,16 +60,6 @@ def _fence(lanes: NDArray[float32], i: int, level: float, floor: float) -> bool:
     above = lanes[Z + i] >= level
     lanes[BOTTOM + i], lanes[TOP + i] = (level, np.inf) if above else (floor, level)
     return bool(above)
-
-
-@compiled
-def _rung(floors: NDArray[np.void], rung: int, distance: float, z: float) -> int:
-    """The highest floor that a lane may now use."""
-    while rung + 1 < len(floors):
-        if distance < floors[rung + 1]["distance"] or z <= float32(floors[rung + 1]["height"]):
-            break
-        rung += 1
-    return rung
 
 
 @compiled
@@ -122,13 +111,12 @@ def trace(
                 x, z = lanes[X + i], lanes[Z + i]
                 if x < reach and z < ceiling and rounds - born[i] < MAX_ROUNDS:
                     if not above[i]:
-                        rung[i] = _rung(floors, rung[i], abs(x) * haste[i], z)
+                        rung[i] = highest_rung(floors, rung[i], abs(x) * haste[i], z)
                         lanes[BOTTOM + i] = floors[rung[i]]["height"]
                     continue
                 number[i] = -1
                 active -= 1
-                lanes[Z + i], lanes[BOTTOM + i] = 1, np.inf  # parked below its floor
-                lanes[ROOT_W + i] = lanes[ROOT_M + i] = lanes[ROOT_L + i] = 0
+                park(lanes, i)
             if waiting < stop:
                 key = seed + uint64(waiting) * uint64(KEY_STRIDE)
                 release(lanes, i, key, state, wind, None)
