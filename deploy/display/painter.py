@@ -186,4 +186,4 @@ class Modeller(_WhileWatched):
         model = self._inference.model
         if isinstance(model, BackwardModel):
             return model
-        return BackwardModel(replace(self._station.site.model.settings(jobs=1), cache_mb=32))
+        return BackwardModel(self._station.site.model.settings(jobs=1))
