@@ -57,8 +57,8 @@ class Recorder(Worker):
 
     def _step(self) -> bool:
         self._stopping.wait(BATCH_S)
-        records = self._take()
-        self._write(records + self._timekeeper.advance(self._clock.now()))
+        now = self._clock.now()  # first, so that no tick overtakes what arrived before it
+        self._write(self._take() + self._timekeeper.advance(now))
         if self._wanted > self._secured:
             self.archive.flush()
             self._note_secured()
