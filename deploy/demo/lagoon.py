@@ -64,8 +64,6 @@ height_m = 1.0
 ppm = {BACKGROUND_PPM}
 """
 
-_PATIENCE_S = 120.0
-
 
 def run(periods: int, speed: float) -> None:
     """Show each period's Q as it arrives over MQTT, beside the truth."""
@@ -75,12 +73,11 @@ def run(periods: int, speed: float) -> None:
         start_s = time.time() // site.period_s * site.period_s
         weather = Weather(LAYERS, start_s=start_s, period_s=site.period_s)
         with view.waiting("Working out the true plume (the first run also compiles the model)"):
-            devices = _devices(site, weather)
-            first_s = stage.play(devices, start_s, speed)
+            stage.play(_devices(site, weather), start_s, speed)
         view.introduce(stage, f"A 60 × 40 m lagoon emits {Q_G_S:g} g/s of methane.", speed)
-        ends_s = [first_s + (index + 1) * site.period_s for index in range(periods)]
+        ends_s = [start_s + (index + 1) * site.period_s for index in range(periods)]
         with view.comparing(periods * site.period_s):
-            for end_s, received in _periods(stage, ends_s, speed, view):
+            for end_s, received in _periods(stage, ends_s, view):
                 view.add(Comparison(end_s, weather.layer_at(end_s), Q_G_S, received))
     view.conclude()
 
@@ -94,12 +91,12 @@ def _devices(site: Site, weather: Weather) -> list[Device]:
 
 
 def _periods(
-    stage: Stage, ends_s: list[float], speed: float, view: View
+    stage: Stage, ends_s: list[float], view: View
 ) -> Iterator[tuple[float, dict[str, Fields]]]:
     """Each of those periods' messages by kind, once all three have come."""
     first_s = ends_s[0] - stage.site.period_s
     waiting: dict[float, dict[str, Fields]] = {end_s: {} for end_s in ends_s}
-    for message in stage.listen((ends_s[-1] - stage.station.time_s()) / speed + _PATIENCE_S):
+    for message in stage.listen(ends_s[-1]):
         view.advance(stage.station.time_s() - first_s)
         if message is None or (end_s := time_of(fields := message.fields())) not in waiting:
             continue

@@ -99,7 +99,6 @@ target_stop = "5min"
 """
 
 _ROAD_STEPS = 300
-_PATIENCE_S = 120.0
 
 
 def run(stops: int, speed: float) -> None:
@@ -114,7 +113,7 @@ def run(stops: int, speed: float) -> None:
         view.console.print("What the subscriber got after each stop, in g/s:\n")
         names = "".join(f"{name:>10}" for name in (*Q_G_S, TOTAL))
         view.console.print(f"  stops{names}   95 % interval", style="bold", soft_wrap=True)
-        for fit in _fits(stage, start_s + (stops - 1) * LEG_S, speed):
+        for fit in _fits(stage, start_s + (stops - 1) * LEG_S):
             view.console.print(_line(fit), soft_wrap=True)
     _conclude(view, fit)
 
@@ -162,11 +161,10 @@ def _stops_m(stops: int) -> list[float]:
     return found[1:]
 
 
-def _fits(stage: Stage, last_leg_s: float, speed: float) -> Iterator[dict[str, Fields]]:
+def _fits(stage: Stage, last_leg_s: float) -> Iterator[dict[str, Fields]]:
     """Each fit's messages by source, until the van has left its last stop."""
     fit = {}
-    timeout_s = (last_leg_s + 2 * LEG_S - stage.station.time_s()) / speed + _PATIENCE_S
-    for message in filter(None, stage.listen(timeout_s)):
+    for message in filter(None, stage.listen(last_leg_s + 2 * LEG_S)):
         fields = message.fields()
         fit[str(fields["source"])] = fields
         if fields["source"] == TOTAL:

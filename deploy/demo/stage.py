@@ -14,19 +14,19 @@ from queue import Empty, SimpleQueue
 from string import Template
 from typing import Self
 
-from acquire.clock import ScaledClock
 from deploy.mqtt import messages
 from deploy.mqtt.brokers import private_broker
 from deploy.mqtt.link import Incoming
 from deploy.mqtt.listener import Listener
 from deploy.simulator.devices import Device
-from deploy.simulator.rig import Rig
+from deploy.simulator.paced import PacedRig, SteppedClock
 from deploy.site.load import load_site
 from deploy.site.mqtt import MqttSection
 from deploy.station.station import Station
 
-LEAD_S = 1.5
-"""Real seconds in which the station starts, before the first period does."""
+LEAD_S = 10.0
+"""The station is reading for so long before the first period begins."""
+_PATIENCE_S = 300.0
 _CONNECT_S = 30.0
 _POLL_S = 0.1
 _SERVICES = """
@@ -70,26 +70,27 @@ class Stage:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def play(self, devices: Iterable[Device], start_s: float, speed: float) -> float:
-        """Run on a clock that is about to reach ``start_s``. Gives the first whole period's start.
-
-        That is ``start_s`` unless the station was slow to start.
-        """
+    def play(self, devices: Iterable[Device], start_s: float, speed: float) -> None:
+        """Run on a clock that is about to reach ``start_s``, and that waits for the station."""
         topics = [messages.topic(self.site.name, topic) for topic in self._topics]
         listener = Listener(MqttSection(url=self.broker.url), topics, self._heard.put)
         if not self._stack.enter_context(listener).wait_connected(_CONNECT_S):
             raise OSError(f"the demo's subscriber could not reach {self.broker.name}")
-        clock = ScaledClock(start_s - LEAD_S * speed, speed)
-        self._stack.enter_context(Rig(devices, clock))
+        clock = SteppedClock(start_s - LEAD_S, speed)
+        self._stack.enter_context(PacedRig(devices, clock))
         self.station = self._stack.enter_context(Station(self.site, clock))
-        late_periods = math.ceil((self.station.time_s() - start_s) / self.site.period_s)
-        return start_s + max(0, late_periods) * self.site.period_s
 
-    def listen(self, timeout_s: float) -> Iterator[Incoming | None]:
-        """What the subscriber receives, and None ten times a second while there is nothing."""
-        deadline_s = time.monotonic() + timeout_s
-        while time.monotonic() < deadline_s:
+    def listen(self, until_s: float) -> Iterator[Incoming | None]:
+        """What the subscriber receives, and None ten times a second while there is nothing.
+
+        Raises:
+            OSError: the clock stopped, or passed ``until_s``, minutes ago.
+        """
+        reached_s, progressed_at = -math.inf, time.monotonic()
+        while time.monotonic() - progressed_at < _PATIENCE_S:
             self.station.check()
+            if (now_s := min(self.station.time_s(), until_s)) > reached_s:
+                reached_s, progressed_at = now_s, time.monotonic()
             try:
                 yield self._heard.get(timeout=_POLL_S)
             except Empty:

@@ -17,13 +17,13 @@ _BACKLOG_BYTES = 1 << 20
 """Held for a host that has the port open but lags, as on a fast clock. More is lost."""
 
 
-class _Cable:
+class Cable:
     """A pty, under the name of the instrument's ``port`` while it is plugged in."""
 
     def __init__(self, device: Device) -> None:
         self.device = device
         self.master: int | None = None
-        self._link = Path(device.instrument.port or "")
+        self.link = Path(device.instrument.port or "")
         self._speed = getattr(termios, f"B{device.instrument.setup.baud}", None)
         self._backlog = b""
 
@@ -31,12 +31,12 @@ class _Cable:
         self.master, slave = os.openpty()
         tty.setraw(slave)
         os.set_blocking(self.master, False)
-        self._link.symlink_to(os.ttyname(slave))
+        self.link.symlink_to(os.ttyname(slave))
         os.close(slave)
 
     def unplug(self) -> None:
         if self.master is not None:
-            self._link.unlink(missing_ok=True)
+            self.link.unlink(missing_ok=True)
             os.close(self.master)
             self.master = None
 
@@ -69,7 +69,7 @@ class Rig:
     """
 
     def __init__(self, devices: Iterable[Device], clock: Clock) -> None:
-        self._cables = [_Cable(device) for device in devices]
+        self._cables = [Cable(device) for device in devices]
         self._clock = clock
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)

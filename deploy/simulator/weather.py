@@ -54,7 +54,7 @@ class Weather:
 
     def eddies(self, time_s: Floats) -> Floats:
         """Five uncorrelated rows of mean 0 and variance 1. The wind leaves the last for a plume."""
-        ticks = np.rint(time_s * self._rate_hz).astype(np.int64)
+        ticks = np.rint((time_s - self._start_s) * self._rate_hz).astype(np.int64)
         rolled = ticks + _ROLL_SAMPLES * self._period(time_s)
         return self._eddies[:, rolled % self._eddies.shape[1]]
 

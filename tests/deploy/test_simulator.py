@@ -1,4 +1,5 @@
 import math
+import time
 
 import numpy as np
 import pytest
@@ -6,13 +7,15 @@ import pytest
 from acquire.archive.reader import read_archive
 from acquire.decoder import Decoder
 from acquire.drivers.table import DRIVERS
+from acquire.port import PortReader
 from deploy.simulator.devices import make_device
 from deploy.simulator.flat_out import simulate, write_archive
+from deploy.simulator.paced import MAX_STEP_S, PacedRig, SteppedClock
 from deploy.simulator.plume import fluctuating
 from deploy.simulator.signals import in_own_axes, recording, steady
 from deploy.simulator.weather import Weather
 from flux.surface_layer import SurfaceLayer
-from tests.support.wire import NOON_S, PICARRO, instrument, parse
+from tests.support.wire import NOON_S, PICARRO, eventually, instrument, parse
 
 LAYERS = [SurfaceLayer(0.3, -25, 0.02, 270), SurfaceLayer(0.2, 50, 0.02, 180)]
 SENSED = {
@@ -124,3 +127,25 @@ def test_flat_out_into_an_archive_keeps_the_times_of_measurement(tmp_path, read_
     block = Decoder(sonic.instrument.setup).decode([r for r in records if r.instrument == "csat3"])
     assert len(block) == 1500
     assert block.time_s - NOON_S == pytest.approx(block.columns["u_m_s"] * 10, abs=0.02)
+
+
+def test_a_fast_clock_waits_for_a_reader_that_is_held_up(tmp_path):
+    """The laser reads out the time, and each hold-up would be 30 s on a free clock."""
+    laser, records = instrument("gasfinder", port=str(tmp_path / "laser")), []
+    device = make_device(laser, lambda t: {"conc_ppm": t - NOON_S, "distance_m": t * 0 + 100})
+    clock = SteppedClock(NOON_S, 300)
+
+    def deliver_slowly(record):
+        records.append(record)
+        time.sleep(0.1 if len(records) % 5 == 0 else 0)
+
+    reader = PortReader(laser.name, laser.port, laser.setup, clock, deliver_slowly)
+    with PacedRig([device], clock):
+        reader.start()
+        try:
+            eventually(lambda: len(records) > 30)
+        finally:
+            reader.stop()
+    block = Decoder(laser.setup).decode(records)
+    assert len(block) > 30
+    assert block.time_s - NOON_S == pytest.approx(block.columns["conc_ppm"], abs=2 * MAX_STEP_S)

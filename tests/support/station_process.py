@@ -15,13 +15,33 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
+
 from acquire.clock import MICROSECONDS, ScaledClock
 from deploy.cli.app import main
 from deploy.inference.engine import Inference
+from deploy.simulator.paced import SteppedClock
 from deploy.station import station
 from deploy.station.care.health import read_health
 
 DEADLINE_S = 150
+
+
+class SharedClock(SteppedClock):
+    """A ``PacedRig`` moves it in the test's process, and the station reads it in its own."""
+
+    def __init__(self, site_path, start_s, speed):
+        self.start_s, self.speed = start_s, speed
+        path = Path(site_path).with_name("clock")
+        self._elapsed_us = np.memmap(path, np.int64, "r+" if path.exists() else "w+", shape=1)
+
+    @property
+    def elapsed_us(self):
+        return int(self._elapsed_us[0])
+
+    @elapsed_us.setter
+    def elapsed_us(self, value):
+        self._elapsed_us[0] = value
 
 
 class StationProcess:
@@ -55,7 +75,8 @@ class StationProcess:
         draft.replace(draft.with_suffix(".json"))
 
     def start(self):
-        clock = [self.clock.start_s, self.clock.speed, self.clock.origin_s]
+        clock = [self.clock.start_s, self.clock.speed]
+        clock += [] if isinstance(self.clock, SharedClock) else [self.clock.origin_s]
         self.process = subprocess.Popen(
             [sys.executable, "-m", __name__, self.site.path, *map(repr, clock)],
             cwd=Path(__file__).parents[2],
@@ -100,13 +121,12 @@ class StationProcess:
                 self._lines.append(line)
 
 
-class _FaultyClock(ScaledClock):
-    def __init__(self, faults, *numbers):
-        super().__init__(*numbers)
-        self._faults = faults
+class _FaultyClock:
+    def __init__(self, clock, faults):
+        self.speed, self._clock, self._faults = clock.speed, clock, faults
 
     def now(self):
-        stamp, faults = super().now(), self._faults()
+        stamp, faults = self._clock.now(), self._faults()
         return stamp._replace(
             time_us=stamp.time_us + round(faults.get("clock_error_s", 0) * MICROSECONDS),
             synced=faults.get("synced", True),
@@ -114,7 +134,7 @@ class _FaultyClock(ScaledClock):
         )
 
 
-def _run(site_path, *numbers):
+def _run(site_path, start_s, speed, origin_s=None):
     """``downwind run`` itself, with the clock, the disk's gauge and the model tampered with."""
     path = Path(site_path).with_name("faults.json")
     faults = json.loads(path.read_text())
@@ -139,9 +159,13 @@ def _run(site_path, *numbers):
 
     threading.Thread(target=follow, daemon=True).start()
     Inference.emissions, shutil.disk_usage = faulty_emissions, faulty_disk_usage
-    station.SystemClock = lambda: _FaultyClock(lambda: faults, *map(float, numbers))
+    if origin_s is None:
+        clock = SharedClock(site_path, start_s, speed)
+    else:
+        clock = ScaledClock(start_s, speed, origin_s)
+    station.SystemClock = lambda: _FaultyClock(clock, lambda: faults)
     main(["run", site_path])
 
 
 if __name__ == "__main__":
-    _run(*sys.argv[1:])
+    _run(sys.argv[1], *map(float, sys.argv[2:]))

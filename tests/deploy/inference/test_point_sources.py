@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from acquire.clock import ScaledClock
-from deploy.simulator.rig import Rig
+from deploy.simulator.paced import PacedRig, SteppedClock
 from deploy.site.load import load_site
 from deploy.station.station import Station
 from flux import SurfaceLayer
@@ -105,11 +104,12 @@ def test_the_station_gives_a_vents_rate_beside_a_known_lagoon(tmp_path):
     path = station.write_site(tmp_path, station.FAST_SONIC, station.LASER, vent).path
     text = path.read_text().replace('name = "lagoon"', 'name = "lagoon"\nknown_g_s = 0.1')
     path.write_text(text.replace("0.3\nmax_trajectories = 2000", "0.04"))
-    site, clock = load_site(path), ScaledClock(station.START_S, 60)
+    site, clock = load_site(path), SteppedClock(station.START_S, 60)
     layer = replace(station.LAYER, sigma_u_m_s=0.9, sigma_v_m_s=0.8, sigma_w_m_s=0.47)
     g_m3_per_ppm = Gas.named("CH4").g_m3_per_ppm(20, 1005)
     rises = rises_ppm([site.sensors[0].geometry], site.sources, (0.1, 0.5), layer, g_m3_per_ppm)
-    with Rig(station.make_devices(site, [layer], rises).values(), clock), Station(site, clock, []):
+    devices = station.make_devices(site, [layer], rises).values()
+    with PacedRig(devices, clock), Station(site, clock, []):
         wait_until(lambda: any(e.fields["valid"] for e in station.stored(site, "emission")), 150)
     found = next(e for e in station.stored(site, "emission") if e.fields["valid"])
     assert (found.name, found.fields["q_g_m2_s"]) == ("vent", None)

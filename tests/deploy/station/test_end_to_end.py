@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from acquire.clock import ScaledClock
 from deploy.simulator.devices import make_device
-from deploy.simulator.rig import Rig
+from deploy.simulator.paced import PacedRig
 from deploy.simulator.signals import recording
 from deploy.site.load import load_site
 from flux.surface_layer import SurfaceLayer
 from infer.model import make_model
 from tests.support.mosquitto import listening, mosquitto  # noqa: F401
 from tests.support.station import START_S
-from tests.support.station_process import StationProcess
+from tests.support.station_process import SharedClock, StationProcess
 from tests.support.turbulence import real_record
 
 RECORD = "finse/2018-07-20T090000.csv.gz"
@@ -94,11 +93,10 @@ def test_real_turbulence_and_a_known_plume_come_out_as_q(tmp_path, reference_dat
     signals = recording(columns, 10, START_S + 0.1), recording(scans, 1, START_S)
     devices = map(make_device, site.instruments, signals)
 
-    # The record plays round and round, so that any whole period holds all of it.
-    clock = ScaledClock(START_S - 400, speed=120)
+    clock = SharedClock(site.path, START_S - 10, speed=120)
     with (
         listening(mosquitto.url) as heard,
-        Rig(devices, clock),
+        PacedRig(devices, clock),
         StationProcess(site, clock) as station,
     ):
         station.start()
@@ -106,7 +104,7 @@ def test_real_turbulence_and_a_known_plume_come_out_as_q(tmp_path, reference_dat
         def on(topic):
             return [message.fields() for message in heard.on(f"downwind/finse/{topic}")]
 
-        turbulence = station.wait(lambda: [t for t in on("turbulence") if t["coverage"] > 0.99])[0]
+        turbulence = station.wait(lambda: on("turbulence")[1:])[0]  # the first whole period
         emission, concentration = (
             station.wait(lambda t=topic: [m for m in on(t) if m["time"] == turbulence["time"]])[0]
             for topic in ("emission/lagoon", "concentration/east")
@@ -115,6 +113,7 @@ def test_real_turbulence_and_a_known_plume_come_out_as_q(tmp_path, reference_dat
         heard.wait_for("downwind/finse/health")
         station_status = heard.on("downwind/finse/status")
 
+    assert turbulence["coverage"] > 0.99
     assert turbulence["ustar_m_s"] == pytest.approx(row.ustar, rel=0.02)
     assert turbulence["heat_flux_k_m_s"] == pytest.approx(row.w_ts_cov, rel=0.02)
     assert turbulence["wind_dir_deg"] == pytest.approx(270, abs=0.5)

@@ -14,7 +14,7 @@ from acquire.errors import InputError
 from deploy.mqtt import messages
 from deploy.mqtt.link import Outgoing, connect
 from deploy.pipeline.replay import batches, raw_files
-from deploy.simulator.rig import Rig
+from deploy.simulator.paced import PacedRig, SteppedClock
 from deploy.site.load import load_site
 from deploy.site.mqtt import MqttSection
 from deploy.station.station import Station
@@ -141,9 +141,9 @@ def test_a_towers_moments_reach_the_vans_archive(tmp_path, broker):  # noqa: F81
     hill = tmp_path / "hill.toml"
     sonic = van.SONIC.replace("{folder}", str(tmp_path))
     hill.write_text(f'[site]\nname = "hill"\ndata_dir = "hill"\n{sonic}{mqtt}')
-    hill, clock = load_site(hill), ScaledClock(START_S, 100)
+    hill, clock = load_site(hill), SteppedClock(START_S, 100)
     with (
-        Rig(van.site_devices(hill, van.WEATHER, {}).values(), clock),
+        PacedRig(van.site_devices(hill, van.WEATHER, {}).values(), clock),
         Station(hill, clock, []),
         Station(site, clock, [make_survey]) as station,
     ):
@@ -169,10 +169,10 @@ def test_the_mobile_template_runs(tmp_path, downwind):
 
 
 def test_the_demo_finds_the_three_ponds(downwind):
-    """Four stops would do, but a busy computer may start too late for the first."""
     result = downwind("demo", "--mobile", "--periods", 5, "--speed", 200)
     assert result.status == 0, result.err
     found = rows(result.out)
     assert [row["source"] for row in found] == ["lagoon", "settling", "runoff", "total"]
     for row in found:
-        assert float(row["q_g_s"]) == pytest.approx(float(row["true_q_g_s"]), rel=0.25)
+        assert (row["n_stops"], "stop_left_out" in row["flags"]) == ("5", False)
+        assert float(row["q_g_s"]) == pytest.approx(float(row["true_q_g_s"]), rel=0.15)
