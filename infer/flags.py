@@ -8,6 +8,9 @@ FLAGS = {
     "low_ustar": Flag("The wind is too light for the model: u* is 0.15 m/s or less.", True),
     "extreme_stability": Flag("The air is too stable or unstable: |L| is 2 m or less.", True),
     "implausible_z0": Flag("The roughness length does not fit any real surface here.", True),
+    "implausible_concentration": Flag(
+        "The reading does not fit this gas or its background; check their units.", True
+    ),
     "outside_footprint": Flag("The wind does not carry this source to any sensor.", True),
     "plume_edge": Flag("The sensor is too near the source, at the edge of its plume.", True),
     "plume_fringe": Flag("The sensor sees only the plume's side, so Q hangs on direction.", True),

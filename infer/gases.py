@@ -28,6 +28,11 @@ _GASES = {
     "C3H8": ("propane", 44.097),
 }
 
+_CLEAN_AIR_PPM = {"CH4": 1.9, "N2O": 0.33, "CO2": 420.0}
+"""Of the gases that last for years, and so are in all air."""
+_MOST_OVER_CLEAN_AIR = 750
+"""Just under what clean air in ppb would be, if it were taken for ppm."""
+
 PPM_PER_UNIT = {"ppm": 1.0, "ppb": 1e-3}
 G_M3_PER_UNIT = {"g_m3": 1.0, "mg_m3": 1e-3, "ug_m3": 1e-6}
 UNITS = (*PPM_PER_UNIT, *G_M3_PER_UNIT)
@@ -67,3 +72,15 @@ def to_ppm(value: float, unit: str, g_m3_per_ppm: float) -> float:
     if unit in PPM_PER_UNIT:
         return value * PPM_PER_UNIT[unit]
     return value * G_M3_PER_UNIT[unit] / g_m3_per_ppm
+
+
+def is_plausible(gas: Gas, conc_ppm: float, background_ppm: float) -> bool:
+    """False for a unit that is a thousand times out, or an analyser that reads next to nothing.
+
+    No ground takes up half of a long-lived gas. The background may be NaN.
+    """
+    if gas.name not in _CLEAN_AIR_PPM:
+        return True
+    most_ppm = _MOST_OVER_CLEAN_AIR * _CLEAN_AIR_PPM[gas.name]
+    is_depleted = background_ppm - conc_ppm > max(background_ppm, _CLEAN_AIR_PPM[gas.name]) / 2
+    return not (conc_ppm > most_ppm or is_depleted)

@@ -15,6 +15,7 @@ from deploy.inference.period import Period, Reading, Row
 from deploy.inference.wakes import SENSOR_IN_WAKE
 from deploy.site.site import Site
 from deploy.survey.snapshot import TOTAL
+from infer.gases import is_plausible
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.survey.equations import Equations
 from infer.survey.fit import BACKGROUND, MAX_SOURCES, Estimate, SurveyFit, fit_survey
@@ -171,6 +172,7 @@ class Fitter:
             "missing_wind": period.layer is None,
             "missing_concentration": not stop.reading.has_concentration,
             "missing_position": sensor is None,
+            "implausible_concentration": not self._is_plausible(stop.reading, air),
         }
         if period.layer is None or sensor is None or any(faults.values()):
             return _Seen(None, air, tuple(flag for flag, found in faults.items() if found))
@@ -186,28 +188,36 @@ class Fitter:
         disturbed = self.inference.is_disturbed(period, stop.reading)
         return _Seen(sightings if is_modelled else None, air, flags + air.flags, disturbed)
 
+    def _is_plausible(self, reading: Reading, air: Air) -> bool:
+        background_ppm = self._background_ppm(reading, air)
+        return reading.conc_ppm is None or is_plausible(
+            self.site.gas, reading.conc_ppm, math.nan if background_ppm is None else background_ppm
+        )
+
     def _is_used(self, stop: Stop) -> bool:
         return stop.valid and self._seen[stop.period].sightings is not None
 
     def _flags(self, stop: Stop) -> tuple[str, ...]:
         return tuple(dict.fromkeys(stop.flags + self._seen[stop.period].flags))
 
-    def _background_ppm(self, stop: Stop) -> float | None:
-        """The stop's own, or else the site's if that is not to be fitted."""
-        if stop.reading.background_ppm is not None:
-            return stop.reading.background_ppm
-        return given_background_ppm(self.site, self._seen[stop.period].air)
+    def _background_ppm(self, reading: Reading, air: Air) -> float | None:
+        """The reading's own, or else the site's if that is not to be fitted."""
+        if reading.background_ppm is not None:
+            return reading.background_ppm
+        return given_background_ppm(self.site, air)
 
     def _equations(self, stops: Sequence[Stop]) -> Equations:
+        given_ppm = [self._background_ppm(s.reading, self._seen[s.period].air) for s in stops]
         return Equations(
             Sightings.join([seen for stop in stops if (seen := self._seen[stop.period].sightings)]),
             np.array([stop.reading.conc_ppm for stop in stops], float),
-            np.array([self._background_ppm(stop) for stop in stops], float),
+            np.array(given_ppm, float),
             self.known_g_s,
         )
 
     def _expected_ppm(self, stop: Stop, fit: SurveyFit) -> float | None:
-        sightings, given_ppm = self._seen[stop.period].sightings, self._background_ppm(stop)
+        sightings, air = self._seen[stop.period].sightings, self._seen[stop.period].air
+        given_ppm = self._background_ppm(stop.reading, air)
         background_ppm = fit.background.value if given_ppm is None else given_ppm
         if sightings is None or background_ppm is None or fit.total.value is None:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
-from infer.gases import Gas
+from infer.gases import Gas, is_plausible
 from infer.geometry import Sensor, Source
 from infer.inversion.background import upwind_sensors
 from infer.inversion.emission import MAX_INFLATION, Emission, read_emission
@@ -94,6 +94,7 @@ def invert(
         for name in _NUMBERS
     )
     problem = Problem(
+        gas=gas,
         g_m3_per_ppm=gas.g_m3_per_ppm(air_temp_c, pressure_hpa),
         response=respond_with_turn(model, [each.sensor for each in observations], sources, layer),
         conc_ppm=conc_ppm,
@@ -129,6 +130,9 @@ def _together(
         problem, references = _with_upwind_background(problem)
         if not references.all():  # they have given all that they know
             problem = problem.of_sensors(np.flatnonzero(~references))
+    readings = zip(problem.conc_ppm, problem.background_ppm, strict=True)
+    if not all(is_plausible(problem.gas, *reading) for reading in readings):
+        problem = problem.flagged("implausible_concentration")
     fit = solve(problem, _sought(problem))
     if np.isnan(problem.background_ppm).any() and np.isnan(fit.values[-1]):
         problem = problem.flagged("missing_background")

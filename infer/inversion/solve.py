@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from infer.gases import Gas
 from infer.inversion.errors import SHARED_MODEL_VARIANCE
 from infer.inversion.response import Response
 
@@ -25,7 +26,7 @@ class Problem:
 
     Attributes:
         response: C/Q and its errors.
-        g_m3_per_ppm: what ties the response to the readings.
+        gas, g_m3_per_ppm: what ties the response to the readings.
         conc_ppm, noise_ppm: the readings and their standard errors.
         background_ppm, background_se_ppm: NaN for the sensors whose shared background is sought.
         known_g_s: for each source; NaN for those that are sought.
@@ -33,6 +34,7 @@ class Problem:
     """
 
     response: Response
+    gas: Gas
     g_m3_per_ppm: float
     conc_ppm: Vector
     noise_ppm: Vector
@@ -59,6 +61,7 @@ class Problem:
         """The equations of some of the sensors."""
         return Problem(
             self.response.of_sensors(rows),
+            self.gas,
             self.g_m3_per_ppm,
             self.conc_ppm[rows],
             self.noise_ppm[rows],

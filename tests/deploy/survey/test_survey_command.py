@@ -108,6 +108,7 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
         table.read_text().splitlines()[1],
         "2026-06-01T13:00:00Z,120,20,99,0.3,-40,0.02,270,20,false",
         "2026-06-01T13:10:00Z,120,20,oops,0.3,-40,0.02,270,20,",
+        "2026-06-01T13:15:00Z,120,20,2900,0.3,-40,0.02,270,20,",
         "2026-06-01T13:20:00Z,120,20,99,,,,,20,",
     ]
     table.write_text(table.read_text() + "\n".join(more))
@@ -120,10 +121,10 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
     )
     assert "line 10 repeats" in said
     stops, _ = run(downwind, site, table, "--stops")
-    assert [row["used"] for row in stops] == ["true"] * 8 + ["false"] * 3
+    assert [row["used"] for row in stops] == ["true"] * 8 + ["false"] * 4
     assert column(stops, "modelled_ppm")[:8] == pytest.approx(column(stops, "conc_ppm")[:8])
     assert column(stops, "modelled_ppm")[8] == pytest.approx(column(stops, "conc_ppm")[0])
-    assert stops[-1]["flags"] == "missing_wind"
+    assert [row["flags"] for row in stops[-2:]] == ["implausible_concentration", "missing_wind"]
 
 
 def test_an_unseen_source_is_said_to_be_so(tmp_path, downwind):

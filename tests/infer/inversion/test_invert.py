@@ -259,3 +259,26 @@ def test_contradictory_arguments_are_refused(options, words):
 def test_a_reading_must_be_a_number():
     with pytest.raises(ValueError, match="conc_ppm of 'a' is nan"):
         read("a", math.nan)
+
+
+@pytest.mark.parametrize(
+    ("gas", "conc_ppm", "background_ppm", "is_valid"),
+    [
+        ("CH4", 2400, 1950, False),  # both in ppb
+        ("CH4", 2400, 1.95, False),
+        ("CH4", 2.4, 1950, False),
+        ("N2O", 345, 333, False),
+        ("CH4", 0.02, 1.95, False),  # a laser that sees nothing
+        ("CH4", 300, 1.95, True),
+        ("CH4", -0.2, 0, True),  # a rise, given without its background
+        ("CO2", 380, 420, True),  # a crop
+        ("NH3", 0.002, 0.02, True),
+    ],
+)
+def test_a_reading_that_no_air_has_keeps_its_q_but_is_not_valid(
+    gas, conc_ppm, background_ppm, is_valid
+):
+    observation = read("a", conc_ppm, background_ppm, noise_ppm=1e-3)
+    [plot] = invert(MatrixModel({"a": [1]}), [observation], PLOTS[:1], LAYER, **AIR | {"gas": gas})
+    assert (plot.q_g_s > 0) == (conc_ppm > background_ppm)
+    assert (plot.valid, "implausible_concentration" not in plot.flags) == (is_valid, is_valid)
