@@ -14,9 +14,9 @@ from collections import defaultdict
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.catalog import Catalog, Recipe
 from infer.bls.estimate import backward_pair
 from infer.bls.sampler import FLOOR_SHARE
+from infer.bls.trajectories.catalog import Catalog, Recipe
 from infer.bls.view import Method
 from infer.geometry import Sensor, Source
 from infer.model import ModelSettings, make_model

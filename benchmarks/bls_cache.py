@@ -18,7 +18,7 @@ import shapely
 
 from flux.similarity import GRAVITY_M_S2, KARMAN, horizontal_sigma_over_ustar, phi_w
 from flux.surface_layer import SurfaceLayer
-from infer.bls.catalog import Recipe
+from infer.bls.trajectories.catalog import Recipe
 from infer.geometry import Sensor, Source
 from infer.model import ModelSettings, UnusableLayerError, make_model
 

@@ -20,10 +20,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls import kernel, response, scalar
-from infer.bls.catalog import Recipe
+from infer.bls import response
 from infer.bls.sampler import FLOOR_SHARE
-from infer.bls.state import state_at
+from infer.bls.trajectories import kernel, scalar
+from infer.bls.trajectories.catalog import Recipe
+from infer.bls.trajectories.state import state_at
 from infer.geometry import Sensor, Source, to_wind_frame
 from infer.model import ModelSettings, make_model
 

@@ -14,7 +14,7 @@ import tempfile
 COUNT = r"""
 import re
 import numpy as np
-from infer.bls import kernel
+from infer.bls.trajectories import kernel
 arithmetic = {
     "vector": r"^\s+(v?(add|sub|mul|div|fn?m\w+)ps\s|f(add|sub|mul|div|ml[as])\s+v)",
     "scalar": r"^\s+(v?(add|sub|mul|div|fn?m\w+)ss\s|f(add|sub|mul|div|n?madd|n?msub)\s+s)",

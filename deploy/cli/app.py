@@ -11,14 +11,21 @@ import typer
 
 from acquire.errors import InputError
 
-COMMANDS = {
-    "Start here": ("demo", "init", "check"),
-    "Run a station": ("run", "status", "install", "subscribe"),
-    "Work on files": ("decode", "flux", "dispersion", "footprint", "infer", "survey", "process"),
-    "Get results out": ("export", "report"),
-    "Other methods": ("ihf", "profile", "inventory", "road", "flow"),
+GROUPS = {
+    "start": "Start here",
+    "station": "Run a station",
+    "files": "Work on files",
+    "results": "Get results out",
+    "methods": "Other methods",
 }
-"""Command NAME is ``command`` in ``deploy.cli.NAME``: a function, or a Typer of subcommands.
+COMMANDS = {
+    "start": ("demo", "init", "check"),
+    "station": ("run", "status", "install", "subscribe"),
+    "files": ("decode", "flux", "dispersion", "footprint", "infer", "survey", "process"),
+    "results": ("export", "report"),
+    "methods": ("ihf", "profile", "inventory", "road", "flow"),
+}
+"""Command NAME is ``command`` in ``deploy.cli.GROUP.NAME``: a function, or a Typer.
 
 Those modules import what is heavy inside the function, so that ``--help`` is quick.
 """
@@ -45,13 +52,13 @@ def _build(first_argument: Iterable[str]) -> typer.Typer:
     """The application, with only the command that is called for, or else with all of them."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_downwind)
-    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
-    for name in [name for name in first_argument if name in panels] or panels:
-        command = import_module(f"deploy.cli.{name}").command
+    groups = {name: group for group, names in COMMANDS.items() for name in names}
+    for name in [name for name in first_argument if name in groups] or groups:
+        command = import_module(f"deploy.cli.{groups[name]}.{name}").command
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name, rich_help_panel=panels[name])
+            app.add_typer(command, name=name, rich_help_panel=GROUPS[groups[name]])
         else:
-            app.command(name, rich_help_panel=panels[name])(command)
+            app.command(name, rich_help_panel=GROUPS[groups[name]])(command)
     return app
 
 

@@ -21,7 +21,7 @@ from deploy.mqtt.listener import Listener
 from deploy.simulator.devices import Device
 from deploy.simulator.paced import PacedRig, SteppedClock
 from deploy.site.load import load_site
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.station.station import Station
 
 LEAD_S = 10.0

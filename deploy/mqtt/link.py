@@ -20,7 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from acquire.errors import InputError
 from deploy.mqtt.messages import decode
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.result import Value
 
 TIMEOUT_S = 10.0

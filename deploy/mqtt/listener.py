@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from deploy.mqtt import messages
 from deploy.mqtt.link import BrokerError, Incoming, Link, connect
 from deploy.mqtt.session import POLL_S, Session
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 
 log = logging.getLogger(__name__)
 

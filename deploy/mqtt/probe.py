@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from deploy.mqtt import messages
 from deploy.mqtt.brokers import NO_AMQTT
 from deploy.mqtt.link import BrokerError, Outgoing, connect
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from deploy.mqtt.resend import Resender
 from deploy.mqtt.session import POLL_S, Session
 from deploy.mqtt.station import home_assistant
 from deploy.mqtt.station.outbox import Outbox
-from deploy.site.mqtt import Address, MqttSection
+from deploy.site.options.mqtt import Address, MqttSection
 from deploy.store.live import LiveStore
 from deploy.store.result import Value
 

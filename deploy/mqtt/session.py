@@ -8,7 +8,7 @@ from typing import Self
 
 from acquire.errors import InputError
 from deploy.mqtt.link import BrokerError, Link
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from acquire.clock import MICROSECONDS, Stamp
 from acquire.record import Record
 from deploy.pipeline.replay import Place
 from deploy.pipeline.ticks import ClockSource, Tick
-from deploy.site.station import ClockSection
+from deploy.site.options.station import ClockSection
 from flux.periods import iso_time
 
 SYSTEM_STEP_US = MICROSECONDS // 2

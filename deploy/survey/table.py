@@ -13,7 +13,7 @@ from deploy.inference.engine import Inference
 from deploy.inference.period import Period
 from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
-from deploy.site.settings import BackgroundSection
+from deploy.site.options.settings import BackgroundSection
 from deploy.site.site import Site
 from deploy.store.sets import LIVE, set_names
 from deploy.survey.fitting import Fitter, Outcome, Stop

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
 from infer.bls import response
-from infer.bls.catalog import AnyRecipe, Catalog
+from infer.bls.trajectories.catalog import AnyRecipe, Catalog
 from infer.bls.view import Method, Part, parts
 from infer.geometry import Sensor, Source, to_wind_frame
 

@@ -11,7 +11,7 @@ from flux.surface_layer import SurfaceLayer
 from infer.bls.estimate import backward_pair
 from infer.bls.footprint import footprint_grid
 from infer.bls.sampler import FLOOR_SHARE, Sampler
-from infer.bls.state import sigma_ratios
+from infer.bls.trajectories.state import sigma_ratios
 from infer.bls.view import Method, parts
 from infer.geometry import Sensor, Source
 from infer.model import Dispersion, Model, ModelSettings, make_model

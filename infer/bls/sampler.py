@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from infer.bls.cache import CatalogCache
-from infer.bls.catalog import AnyRecipe, Catalog
 from infer.bls.estimate import Estimate, Pair
+from infer.bls.trajectories.cache import CatalogCache
+from infer.bls.trajectories.catalog import AnyRecipe, Catalog
 from infer.bls.view import Method
 from infer.model import ModelSettings
 

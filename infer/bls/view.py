@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.catalog import AnyRecipe, Recipe
-from infer.bls.lattice import Corner, corners
-from infer.bls.state import state_at
+from infer.bls.trajectories.catalog import AnyRecipe, Recipe
+from infer.bls.trajectories.lattice import Corner, corners
+from infer.bls.trajectories.state import state_at
 from infer.geometry import Sensor, to_wind_frame
 
 LEVEL_STEP = 0.1

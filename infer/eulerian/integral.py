@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from infer.bls import response
-from infer.bls.kernel import TOUCHDOWN
+from infer.bls.trajectories.kernel import TOUCHDOWN
 from infer.eulerian.plume import NEAREST_M, REACH_M, Array, Plume
 
 TOLERANCE = 1e-4

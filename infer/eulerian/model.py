@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.state import sigma_ratios, state_at
+from infer.bls.trajectories.state import sigma_ratios, state_at
 from infer.eulerian.integral import from_point, over_area
 from infer.eulerian.plume import Array, surface_plume
 from infer.geometry import Sensor, Source, to_wind_frame

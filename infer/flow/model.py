@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.state import sigma_ratios, state_at
+from infer.bls.trajectories.state import sigma_ratios, state_at
 from infer.flow.field import Flow
 from infer.flow.netcdf import flow_files, read_flow
 from infer.flow.trajectories.cells import Cells, Target, build_cells, target_for

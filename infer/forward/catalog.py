@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from infer.bls.catalog import ceiling_for
-from infer.bls.floor import floor_ladder, step_bias
-from infer.bls.kernel import STEP_FRACTION, TOUCHDOWN, by_trajectory
-from infer.bls.state import State
+from infer.bls.trajectories.catalog import ceiling_for
+from infer.bls.trajectories.floor import floor_ladder, step_bias
+from infer.bls.trajectories.kernel import STEP_FRACTION, TOUCHDOWN, by_trajectory
+from infer.bls.trajectories.state import State
 from infer.forward import kernel
 
 HIGHEST_FLOOR = 0.5
@@ -21,7 +21,7 @@ HIGHEST_FLOOR = 0.5
 class ForwardRecipe(NamedTuple):
     """Everything on which an endless sequence of trajectories depends.
 
-    Lengths are in sensor heights and velocities in u*, as in ``infer.bls.catalog.Recipe``.
+    Lengths are in sensor heights and velocities in u*, as in the bLS's ``Recipe``.
     A ``release`` height of z0 or less is the ground.
     """
 

@@ -1,4 +1,4 @@
-"""Forward trajectories in the lanes of ``infer.bls.kernel``, and where they cross one level.
+"""Forward trajectories in the lanes of the bLS's kernel, and where they cross one level.
 
 Lengths are in heights of the release, and velocities in u*. The time that a trajectory spends
 at a level is 1/|w| per unit height at each crossing, so crossings do for a source what
@@ -11,7 +11,7 @@ import numpy as np
 from numpy import float32, uint64
 from numpy.typing import NDArray
 
-from infer.bls.kernel import (
+from infer.bls.trajectories.kernel import (
     BOTTOM,
     KEY_STRIDE,
     LANE_FLOATS,

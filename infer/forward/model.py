@@ -11,7 +11,7 @@ from flux.surface_layer import SurfaceLayer
 from infer.bls.estimate import Estimate, Layout, Pair
 from infer.bls.response import integrate
 from infer.bls.sampler import Sampler
-from infer.bls.state import sigma_ratios
+from infer.bls.trajectories.state import sigma_ratios
 from infer.bls.view import Part
 from infer.forward.response import from_point
 from infer.forward.view import parts

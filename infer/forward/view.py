@@ -8,8 +8,8 @@ import numpy as np
 
 from flux.surface_layer import SurfaceLayer
 from infer.bls.estimate import Layout
-from infer.bls.lattice import Corner, corners
-from infer.bls.state import state_at
+from infer.bls.trajectories.lattice import Corner, corners
+from infer.bls.trajectories.state import state_at
 from infer.bls.view import LEVEL_STEP, REACH_MARGIN, Method, Part, Piece, Vertex, level_legs
 from infer.forward.catalog import ForwardRecipe
 from infer.geometry import Sensor

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.state import state_at
+from infer.bls.trajectories.state import state_at
 from infer.flow.field import Flow, Setting, turned
 from infer.flow.trajectories.cells import build_cells, target_for
 from infer.flow.trajectories.grid import build_grid

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from infer.bls.scalar import _statistics
+from infer.bls.trajectories.scalar import _statistics
 from infer.jit import compiled
 
 

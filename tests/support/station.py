@@ -9,7 +9,7 @@ from deploy.simulator.flat_out import BOOT_ID, simulate, write_archive
 from deploy.simulator.plume import fluctuating
 from deploy.simulator.weather import Weather
 from deploy.site.load import load_site
-from deploy.site.station import ClockSection
+from deploy.site.options.station import ClockSection
 from deploy.station.timekeeper import Timekeeper
 from deploy.store.result import KINDS
 from deploy.store.sets import LIVE, read_set, set_names

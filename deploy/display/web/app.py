@@ -16,7 +16,7 @@ from deploy.display.web.downloads import Downloads
 from deploy.display.web.events import Events
 from deploy.display.web.guard import Guard
 from deploy.display.web.writes import Writes
-from deploy.site.display import IMAGE_TYPES
+from deploy.site.options.display import IMAGE_TYPES
 from deploy.survey.snapshot import find_survey
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from deploy.mqtt.link import BrokerError, Incoming, Link, connect
 from deploy.mqtt.messages import MalformedError
 from deploy.mqtt.resend import Span
 from deploy.mqtt.session import POLL_S, Session
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.log import SubscriberLog
 from deploy.store.result import KINDS, NAME_FIELD
 

@@ -6,7 +6,7 @@ from deploy.report.campaign import Campaign
 from deploy.report.mean import DAY_S, MIN_PERIODS, Mean
 from deploy.report.pages.markup import Html, joined, number, percent, table, tag
 from deploy.report.rates import SourceRates, summed_mean
-from deploy.site.inventory import InventorySection
+from deploy.site.options.inventory import InventorySection
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.inversion.errors import MODEL_ERROR
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from acquire.archive.reader import archive_files
 from deploy.pipeline.replay import first_tick
 from deploy.pipeline.ticks import Tick
-from deploy.site.station import ArchiveSection
+from deploy.site.options.station import ArchiveSection
 
 MB = 1_000_000
 KEPT_FILES = 3

@@ -16,9 +16,9 @@ from deploy.inference.wakes import sonic_in_wake
 from deploy.pipeline.collector import RawPeriod
 from deploy.pipeline.means import FULL_COVERAGE, LEAST_COVERAGE, sensor_mean, usable
 from deploy.pipeline.summary import Summariser
+from deploy.site.options.survey import LEAVING_S
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.site import Site
-from deploy.site.survey import LEAVING_S
 from deploy.survey.live.halts import Halt
 from deploy.survey.live.tower import Tower
 from flux import periods

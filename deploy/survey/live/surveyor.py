@@ -15,9 +15,9 @@ from deploy.pipeline.replay import Place
 from deploy.pipeline.stream import Update
 from deploy.pipeline.summary import anemometers
 from deploy.pipeline.ticks import Tick
+from deploy.site.options.survey import LEAVING_S
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.site import Site
-from deploy.site.survey import LEAVING_S
 from deploy.survey.commands import Command
 from deploy.survey.live import tower
 from deploy.survey.live.gauge import Gauge

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.state import state_at
+from infer.bls.trajectories.state import state_at
 from infer.flow.field import STRESSES, Approach, Array, Flow, turned
 from infer.flow.trajectories import kernel
 from infer.flow.trajectories.grid import Grid, along, on_faces

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from flux.surface_layer import SurfaceLayer
-from infer.bls.kernel import SLOW, SLOW_WEIGHT
+from infer.bls.trajectories.kernel import SLOW, SLOW_WEIGHT
 from infer.flow.field import Array, Flow
 from infer.flow.trajectories import kernel
 from infer.flow.trajectories.cells import Cells

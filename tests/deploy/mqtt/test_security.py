@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from deploy.mqtt.brokers import free_port
 from deploy.mqtt.probe import probe
 from deploy.mqtt.publisher import Publisher
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.live import LiveStore
 from tests.support.mosquitto import real_mosquitto, wait_until
 from tests.support.results import period

@@ -15,7 +15,7 @@ from deploy.mqtt.cloud.subscriber import Subscriber
 from deploy.mqtt.messages import time_of
 from deploy.mqtt.resend import Span
 from deploy.simulator.rig import Rig
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.live import LiveStore
 from deploy.store.log import SubscriberLog
 from deploy.store.result import KINDS

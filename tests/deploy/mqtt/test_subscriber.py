@@ -16,7 +16,7 @@ from deploy.mqtt.cloud.subscriber import Subscriber
 from deploy.mqtt.link import Outgoing, connect
 from deploy.mqtt.publisher import Publisher
 from deploy.mqtt.resend import Resender, Span
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.gaps import Progress
 from deploy.store.live import LiveStore
 from deploy.store.log import SubscriberLog

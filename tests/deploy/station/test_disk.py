@@ -9,7 +9,7 @@ from acquire.archive.reader import archive_files
 from acquire.clock import Stamp
 from deploy.pipeline.ticks import Tick
 from deploy.simulator.flat_out import write_archive
-from deploy.site.station import ArchiveSection
+from deploy.site.options.station import ArchiveSection
 from deploy.station.care.disk import Disk
 
 DAY_S = 86_400

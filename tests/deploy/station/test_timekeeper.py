@@ -6,7 +6,7 @@ from acquire.clock import Stamp
 from acquire.errors import InputError
 from acquire.record import Record
 from deploy.pipeline.ticks import Tick
-from deploy.site.station import ClockSection
+from deploy.site.options.station import ClockSection
 from deploy.station.timekeeper import GPS_FIXES, Timekeeper
 
 NOON_S = 1_780_315_200

@@ -14,7 +14,7 @@ from deploy.campaign.samples import raw_periods
 from deploy.campaign.sources import instrument_reader
 from deploy.pipeline.attachment import Attachment
 from deploy.site.load import load_site
-from deploy.site.survey import SurveySection
+from deploy.site.options.survey import SurveySection
 from deploy.survey.live.halts import Fix, HaltFinder
 from deploy.survey.live.ledger import Checkpoint
 from deploy.survey.live.surveyor import Surveyor

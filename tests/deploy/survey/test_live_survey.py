@@ -16,7 +16,7 @@ from deploy.mqtt.link import Outgoing, connect
 from deploy.pipeline.replay import batches, raw_files
 from deploy.simulator.paced import PacedRig, SteppedClock
 from deploy.site.load import load_site
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.station.station import Station
 from deploy.survey.factory import make_survey
 from deploy.survey.live import tower

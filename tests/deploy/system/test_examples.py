@@ -11,7 +11,7 @@ from deploy.mqtt.cloud import asker
 from deploy.mqtt.cloud.subscriber import Subscriber
 from deploy.mqtt.probe import probe
 from deploy.mqtt.publisher import Publisher
-from deploy.site.mqtt import MqttSection
+from deploy.site.options.mqtt import MqttSection
 from deploy.store.live import LiveStore
 from deploy.store.log import SubscriberLog
 from tests.support.mosquitto import real_mosquitto, wait_until

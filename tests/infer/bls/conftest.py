@@ -1,6 +1,6 @@
 import pytest
 
-from infer.bls.catalog import Recipe
+from infer.bls.trajectories.catalog import Recipe
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, make_model
-from infer.bls import cache
+from infer.bls.trajectories import cache
 from tests.support.bls import cached_dispersion
 
 LAYER = SurfaceLayer(0.3, -30.0, 0.02, 270.0, 0.9, 0.8, 0.41)

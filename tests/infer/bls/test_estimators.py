@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from benchmarks import bls_bias
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, make_model
-from infer.bls import kernel, lattice, response
-from infer.bls.state import State
+from infer.bls import response
+from infer.bls.trajectories import kernel, lattice
+from infer.bls.trajectories.state import State
 
 NOTCHED = Source.polygon(
     "notched",

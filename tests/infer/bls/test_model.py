@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, UnusableLayerError, make_model
-from infer.bls.state import sigma_ratios
+from infer.bls.trajectories.state import sigma_ratios
 
 LAYER = SurfaceLayer(0.3, -30.0, 0.02, 270.0)
 PLOT = Source.polygon("plot", [(-40, -15), (0, -15), (0, 15), (-40, 15)])

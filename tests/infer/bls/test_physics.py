@@ -10,11 +10,11 @@ from shapely import affinity
 
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, make_model
-from infer.bls import kernel, scalar
-from infer.bls.catalog import Recipe
-from infer.bls.floor import floor_ladder
 from infer.bls.sampler import FLOOR_SHARE
-from infer.bls.state import State, state_at
+from infer.bls.trajectories import kernel, scalar
+from infer.bls.trajectories.catalog import Recipe
+from infer.bls.trajectories.floor import floor_ladder
+from infer.bls.trajectories.state import State, state_at
 
 STABILITIES = [-10.0, math.inf, 10.0]
 LAYER = SurfaceLayer(0.3, -30.0, 0.02, 270.0)

@@ -8,7 +8,7 @@ import pytest
 
 from flux import SurfaceLayer
 from infer import ModelSettings, Sensor, Source, UnusableLayerError, make_model
-from infer.bls.kernel import TOUCHDOWN
+from infer.bls.trajectories.kernel import TOUCHDOWN
 from infer.forward.catalog import ForwardRecipe
 from infer.forward.response import from_point
 

@@ -11,7 +11,7 @@ import typer
 from acquire.errors import InputError
 
 if TYPE_CHECKING:
-    from deploy.site.mqtt import MqttSection
+    from deploy.site.options.mqtt import MqttSection
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def command(
 def _settings(**options: object) -> "MqttSection":
     from pydantic import ValidationError
 
-    from deploy.site.mqtt import MqttSection
+    from deploy.site.options.mqtt import MqttSection
 
     try:
         settings = MqttSection.model_validate(options)

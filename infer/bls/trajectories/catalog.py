@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from infer.bls import kernel
-from infer.bls.floor import floor_ladder
-from infer.bls.state import State
+from infer.bls.trajectories import kernel
+from infer.bls.trajectories.floor import floor_ladder
+from infer.bls.trajectories.state import State
 
 
 class AnyRecipe(Protocol):
@@ -26,7 +26,7 @@ class AnyRecipe(Protocol):
 class Recipe(NamedTuple):
     """Everything on which an endless sequence of trajectories depends.
 
-    ``floor_share`` sets how fast the floor rises (``infer.bls.floor``). Zero is the paper's
+    ``floor_share`` sets how fast the floor rises (see ``floor.py``). Zero is the paper's
     plain model: the floor stays at z0, and the crosswind position is sampled.
     """
 

@@ -47,8 +47,8 @@ def command(
     """Estimate a dairy lagoon's methane from its herd, as an inventory would."""
     from pydantic import ValidationError
 
-    from deploy.site.inventory import InventorySection
     from deploy.site.load import load_site
+    from deploy.site.options.inventory import InventorySection
 
     shares = [share for text in fraction or () for share in re.split(r"(?<=\d)\s*[-–]", text)]
     values = (cows, shares or None, volatile_solids, conversion_factor, capacity)

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.similarity import kolmogorov_c0
-from infer.bls.kernel import FLOOR, STEP_FRACTION
-from infer.bls.state import State
+from infer.bls.trajectories.kernel import FLOOR, STEP_FRACTION
+from infer.bls.trajectories.state import State
 
 RUNG = 0.25
 """Spacing of the ladder in ln h."""

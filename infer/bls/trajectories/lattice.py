@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from flux.similarity import NEUTRAL_SIGMA_U, NEUTRAL_SIGMA_V, NEUTRAL_SIGMA_W
-from infer.bls.state import MIN_SIGMA_PRODUCT, State
+from infer.bls.trajectories.state import MIN_SIGMA_PRODUCT, State
 
 _PRODUCT = NEUTRAL_SIGMA_U * NEUTRAL_SIGMA_W
 _NEAR_NEUTRAL = 0.02

@@ -21,8 +21,8 @@ from pathlib import Path
 
 import numpy as np
 
-from infer.bls.catalog import EMPTY, AnyRecipe, Catalog
-from infer.bls.kernel import TOUCHDOWN
+from infer.bls.trajectories.catalog import EMPTY, AnyRecipe, Catalog
+from infer.bls.trajectories.kernel import TOUCHDOWN
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _HEADER = struct.Struct("<4sIQ")  # format and version, checksum, trajectories
 _FORMAT = b"TDC1"
 _PHYSICS = (
     ("flux", "similarity.py"),
-    *(("infer.bls", f"{name}.py") for name in ("state", "floor", "kernel", "catalog")),
+    *((__package__, f"{name}.py") for name in ("state", "floor", "kernel", "catalog")),
 )
 
 

@@ -1,7 +1,7 @@
 """Backward trajectories, many side by side, in a loop that the compiler vectorises.
 
-The equations and the time step are those of ``infer.bls.scalar``, in the units of
-``infer.bls.state``. To suit vector units the loop has no branch and calls no library: roots
+The equations and the time step are those of ``scalar.py``, in the units of
+``state.py``. To suit vector units the loop has no branch and calls no library: roots
 follow the height by one Newton step, the mean wind by its Taylor series, and the random
 increments are uniform with unit variance, which is enough for a weak first-order scheme.
 
@@ -252,7 +252,7 @@ def _visit(
     sigma_u: float,
     forward: Literal[True] | None,
 ) -> tuple[float, float, float]:
-    """Give a lane the mean effects of a visit below a raised floor (see ``infer.bls.floor``).
+    """Give a lane the mean effects of a visit below a raised floor (see ``floor.py``).
 
     Returns the x, the var(y) over sigma_v² and the weight of the touchdowns that it stands for.
     """

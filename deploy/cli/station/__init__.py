@@ -1,0 +1,1 @@
+"""The commands that run a station, or listen to some."""

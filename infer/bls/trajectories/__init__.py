@@ -1,0 +1,1 @@
+"""Makes and keeps touchdowns, without units, and knows no sensor or source."""
