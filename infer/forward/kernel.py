@@ -32,6 +32,7 @@ from infer.bls.trajectories.kernel import (
     haste_of,
     highest_rung,
     park,
+    record,
     release,
     touch_down,
 )
@@ -97,11 +98,7 @@ def trace(
             if number[i] >= 0:
                 if (lanes[Z + i] >= level) != above[i]:
                     x, sigma_y, weight = _crossing(lanes, i, level, sigma_w, step, state[3])
-                    if count < len(found):
-                        crossing = found[count]
-                        crossing["trajectory"], crossing["weight"] = number[i], weight * airborne[i]
-                        crossing["x"], crossing["y"] = x, sigma_y
-                    count += 1
+                    count = record(found, count, number[i], x, sigma_y, weight * airborne[i])
                     above[i] = _fence(lanes, i, level, floors[rung[i]]["height"])
                 if lanes[Z + i] < lanes[BOTTOM + i]:
                     if deposition:

@@ -312,6 +312,24 @@ def touch_down(
 
 
 @compiled
+def record(
+    found: NDArray[np.void], count: int, number: int, x: float, y: float, weight: float
+) -> int:
+    """Add a touchdown after the first ``count`` if there is room; returns the new count.
+
+    In free convection a lane can run away upwards and overflow before its round ends. That
+    looks like a touchdown, and is left out.
+    """
+    if not abs(x) + abs(y) + abs(weight) < 1e30:
+        return count
+    if count < len(found):
+        touchdown = found[count]
+        touchdown["trajectory"], touchdown["weight"] = number, weight
+        touchdown["x"], touchdown["y"] = x, y
+    return count + 1
+
+
+@compiled
 def highest_rung(floors: NDArray[np.void], rung: int, distance: float, z: float) -> int:
     """The highest floor that a lane may now use."""
     while rung + 1 < len(floors):
@@ -372,11 +390,7 @@ def trace(
             if number[i] >= 0:
                 if lanes[Z + i] < lanes[BOTTOM + i]:
                     x, y, weight = touch_down(lanes, i, floors, rung[i], state, sample_y)
-                    if count < len(found):
-                        touchdown = found[count]
-                        touchdown["trajectory"], touchdown["weight"] = number[i], weight
-                        touchdown["x"], touchdown["y"] = x, y
-                    count += 1
+                    count = record(found, count, number[i], x, y, weight)
                 distance, z = abs(lanes[X + i]) * haste[i], lanes[Z + i]
                 if lanes[X + i] < reach and z < ceiling and rounds - born[i] < MAX_ROUNDS:
                     rung[i] = highest_rung(floors, rung[i], distance, z)

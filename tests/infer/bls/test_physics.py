@@ -175,3 +175,15 @@ def test_deposition_takes_nothing_over_the_source_and_more_with_distance():
         kept.append(some / none)
     assert kept[0] == pytest.approx(1, abs=0.005)
     assert 0.95 > kept[1] > kept[2] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("source", "height_m"),
+    [(Source.point("stack", (0, 0), 20), 2), (Source.circle("pond", (0, 0), 10), 60)],
+)
+def test_in_free_convection_the_fetch_is_the_distance_to_the_source(source, height_m):
+    """There a few lanes run away upwards and overflow."""
+    path = Sensor.path("path", [(500, -250), (500, 250)], height_m)
+    model = make_model("bls", ModelSettings(jobs=1, max_trajectories=60_000))
+    found = model.dispersion([path], [source], SurfaceLayer(0.3, -5, 0.01, 270))
+    assert found.fetch_m.item() == pytest.approx(500, abs=10)
