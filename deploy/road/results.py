@@ -24,6 +24,7 @@ RATE_COLUMNS = (
     *("time", "q_g_m_s", "q_low_g_m_s", "q_high_g_m_s", "q_kg_km_d", "open_q_g_m_s"),
     *("n_receptors", "r2", "fac2", "m_g", "s_g", "valid", "flags"),
 )
+_TRACE = 0.01
 _FLAGS = infer.flags.FLAGS | infer.road.flags.FLAGS
 
 _Row = dict[str, object]
@@ -78,6 +79,7 @@ def _rate(road: Road, cases: Sequence[Case], rises: Rises) -> _Row:
     behind, in_open = np.array([_both_ways(road, case) for case in used]).T
     if not (behind @ behind and in_open @ in_open):
         return {"n_receptors": 0, **_quality(used, [*found, "outside_footprint"])}
+    found += ["outside_footprint"] if _is_above_plume(road, used, behind.max()) else []
     measured = np.array([rises.of(case.row) for case in used], dtype=float)
     rate = fit_rate(behind, measured)
     found += ["negative_q"] if rate.value < 0 else []
@@ -91,6 +93,16 @@ def _rate(road: Road, cases: Sequence[Case], rises: Rises) -> _Row:
         **(asdict(agreement(rate.value * behind, measured)) if len(used) > 1 else {}),
         **_quality(used, found),
     }
+
+
+def _is_above_plume(road: Road, cases: Sequence[Case], best: float) -> bool:
+    """Whether the best placed receptor gets only a trace of what it would on the ground."""
+    grounded = (
+        road_c_over_q(road, replace(case.receptor, height_m=0.0), case.layer)
+        for case in cases
+        if case.receptor and case.layer
+    )
+    return best < _TRACE * max(grounded)
 
 
 def _both_ways(road: Road, case: Case) -> tuple[float, float]:

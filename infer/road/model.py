@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from flux import similarity
 from flux.surface_layer import SurfaceLayer
+from infer.inversion.validity import EXTREME_OBUKHOV_M, SMOOTHEST_Z0_M
 from infer.road.plume import VEHICLE_HEIGHT_M, Air, profile
 
 MAX_LANES = 50
@@ -17,6 +18,10 @@ MIN_SHARE = 0.1
 """A receptor that gets less of an endless road's plume than this is past the road's end."""
 MAX_ANGLE_DEG = 75.0
 """From the perpendicular. Beyond it, eq. 3.4 strays far from the sum of the road's points."""
+CALM_USTAR_M_S = 0.05
+"""Half of the least in the thesis's trials (Table 3-3)."""
+ROUGHEST_Z0_M = 2.0
+"""That of a city's centre."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +119,9 @@ def wind_flags(road: Road, receptor: Receptor, layer: SurfaceLayer) -> tuple[str
         return ("upwind_of_road",)
     middle_m = road.gap_m + road.width_m / 2
     faults = {
+        "calm": layer.ustar_m_s < CALM_USTAR_M_S,
+        "extreme_stability": abs(layer.obukhov_m) <= EXTREME_OBUKHOV_M,
+        "implausible_z0": not SMOOTHEST_Z0_M <= layer.z0_m <= ROUGHEST_Z0_M,
         "past_road_end": _share(road, receptor, middle_m, air, angle) < MIN_SHARE,
         "wind_along_road": math.cos(angle) < math.cos(math.radians(MAX_ANGLE_DEG)),
     }

@@ -92,3 +92,19 @@ def test_wrong_input_gets_its_mend(road, more, options, message):
     result = road([HEAD + more, NOON + ",1" * more.count(",")], *options)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("weather", "height_m", "flag"),
+    [
+        ("0.005,-30,0.1", 1.8, "calm"),
+        ("0.45,0.05,0.1", 1.8, "extreme_stability"),
+        ("0.45,-30,50", 1.8, "implausible_z0"),
+        ("0.45,-30,1e-30", 1.8, "implausible_z0"),
+        ("0.3,50,0.1", 30, "outside_footprint"),
+    ],
+)
+def test_no_rate_is_valid_in_absurd_weather_or_from_above_the_plume(road, weather, height_m, flag):
+    head = f"{HEAD},distance_m,height_m,conc_ug_m3,background_ug_m3"
+    [row] = road([head, f"2026-06-01T12:00Z,{weather},270,10,{height_m},35,12"]).rows
+    assert (row["valid"], row["flags"]) == ("false", flag)
