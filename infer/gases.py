@@ -1,5 +1,6 @@
 """Gases, and the change from a mole fraction to a mass concentration."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -29,9 +30,10 @@ _GASES = {
 }
 
 _CLEAN_AIR_PPM = {"CH4": 1.9, "N2O": 0.33, "CO2": 420.0}
-"""Of the gases that last for years, and so are in all air."""
 _MOST_OVER_CLEAN_AIR = 750
 """Just under what clean air in ppb would be, if it were taken for ppm."""
+_LONG_LIVED_PPM = 0.3
+"""A gas with a background this high lasts for years, or the background is in another unit."""
 
 PPM_PER_UNIT = {"ppm": 1.0, "ppb": 1e-3}
 G_M3_PER_UNIT = {"g_m3": 1.0, "mg_m3": 1e-3, "ug_m3": 1e-6}
@@ -45,6 +47,10 @@ class Gas:
 
     name: str
     molar_mass_g_mol: float
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.molar_mass_g_mol < math.inf:
+            raise ValueError(f"molar_mass_g_mol is {self.molar_mass_g_mol}; methane's is 16.04")
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -74,13 +80,12 @@ def to_ppm(value: float, unit: str, g_m3_per_ppm: float) -> float:
     return value * G_M3_PER_UNIT[unit] / g_m3_per_ppm
 
 
-def is_plausible(gas: Gas, conc_ppm: float, background_ppm: float) -> bool:
+def is_plausible(gas: Gas, conc_ppm: float, background_ppm: float | None) -> bool:
     """False for a unit that is a thousand times out, or an analyser that reads next to nothing.
 
-    No ground takes up half of a long-lived gas. The background may be NaN.
+    No ground takes up half of a long-lived gas. An unknown background is None or NaN.
     """
-    if gas.name not in _CLEAN_AIR_PPM:
-        return True
-    most_ppm = _MOST_OVER_CLEAN_AIR * _CLEAN_AIR_PPM[gas.name]
-    is_depleted = background_ppm - conc_ppm > max(background_ppm, _CLEAN_AIR_PPM[gas.name]) / 2
+    most_ppm = _MOST_OVER_CLEAN_AIR * _CLEAN_AIR_PPM.get(gas.name, math.inf)
+    background_ppm = background_ppm or 0.0
+    is_depleted = background_ppm >= _LONG_LIVED_PPM and conc_ppm < background_ppm / 2
     return not (conc_ppm > most_ppm or is_depleted)

@@ -5,18 +5,23 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import combinations
 from pathlib import Path
 from statistics import fmean
 
 from acquire.errors import InputError
-from deploy.tables.periods import PeriodRow, PeriodTable, read_periods
+from deploy.tables.periods import UNIT_COLUMNS, PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
-from deploy.tables.rises import UNIT_COLUMNS, Rises
+from deploy.tables.rises import Rises
 from infer.gases import UNITS, Gas
 
 log = logging.getLogger(__name__)
 
 _MAX_HEIGHT_M = 100.0
+_STALL_M_S = 0.2
+"""The lightest cups start at about this."""
+_LEAST_OF_LOWER = 0.8
+"""Wind rises with height, so a cup that reads under this share of a lower one is at fault."""
 _COLUMNS = (
     Column("height_m", within=(0, _MAX_HEIGHT_M)),
     Column("plot", "text", required=False),
@@ -113,7 +118,13 @@ def _mast(rows: Sequence[PeriodRow], rises: Rises, displacement_m: float, z0_m: 
         for profile, value in ((speeds, row.number("wind_speed_m_s")), (concentrations, rise)):
             if value is not None:
                 profile[height_m].append(value)
+    cups = {height: fmean(values) for height, values in speeds.items()}
+    turning = {height: speed for height, speed in sorted(cups.items()) if speed >= _STALL_M_S}
     faults = {
+        "cup_stalled": len(turning) < len(cups),
+        "cups_disagree": any(
+            upper < _LEAST_OF_LOWER * lower for lower, upper in combinations(turning.values(), 2)
+        ),
         "bad_row": len(sound) < len(rows) or rows[0].time() is None,
         "missing_background": not any(name.startswith("background") for name in shared),
     }
@@ -121,7 +132,7 @@ def _mast(rows: Sequence[PeriodRow], rises: Rises, displacement_m: float, z0_m: 
     return Mast(
         time=rows[0].time(),
         plot=rows[0].text("plot"),
-        speeds_m_s={height: fmean(values) for height, values in speeds.items()},
+        speeds_m_s=turning,
         rises_g_m3={height: fmean(values) for height, values in concentrations.items()},
         obukhov_m=next(iter(_numbers(sound, "obukhov_m")), None),
         wind_dir_deg=next(iter(_numbers(sound, "wind_dir_deg")), None),

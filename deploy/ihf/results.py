@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import flux.flags
 import infer.flags
 import infer.ihf.flags
 from deploy.ihf.masts import Mast, read_masts
@@ -21,7 +22,7 @@ MIN_HEIGHTS = 3
 MAX_SHARE_BELOW, MAX_SHARE_ABOVE = 0.4, 0.2
 MAX_ANGLE_DEG = 60.0
 MAX_STABILITY_ERROR = 0.2
-_FLAGS = infer.flags.FLAGS | infer.ihf.flags.FLAGS
+_FLAGS = flux.flags.FLAGS | infer.flags.FLAGS | infer.ihf.flags.FLAGS
 
 Found = tuple[dict[str, float], dict[str, bool]]
 """Numbers by their column, and whether each flag is raised."""
@@ -66,8 +67,8 @@ class Method:
         }
         if any(flags.values()):
             return {}, flags
-        flux = horizontal_flux(mast.speeds_m_s, mast.rises_g_m3, self.z0_m)
-        below, _, above = (abs(part) / (sum(map(abs, flux)) or 1) for part in flux)
+        parts = horizontal_flux(mast.speeds_m_s, mast.rises_g_m3, self.z0_m)
+        below, _, above = (abs(part) / (sum(map(abs, parts)) or 1) for part in parts)
         fetch_m = self.fetch_m / cosine
         numbers = {"fetch_m": fetch_m, "share_below": below, "share_above": above}
         flags = {
@@ -81,7 +82,7 @@ class Method:
             numbers["accuracy"], numbers["accuracy_se"] = correction(self._plot, obukhov_m, cosine)
             flags["stability_assumed"] = mast.obukhov_m is None
             flags["extreme_stability"] = abs(obukhov_m) <= EXTREME_OBUKHOV_M
-        return numbers | {"q_g_m2_s": flux.total / fetch_m / numbers.get("accuracy", 1.0)}, flags
+        return numbers | {"q_g_m2_s": parts.total / fetch_m / numbers.get("accuracy", 1.0)}, flags
 
     def _by_one_height(self, mast: Mast) -> Found:
         """Of the heights that have both readings, the nearest to ZINST is used."""
@@ -97,7 +98,11 @@ class Method:
             return numbers, {"far_from_zinst": True}
         numbers |= {"ratio": found.ratio, "stability_error": found.stability_error}
         numbers["q_g_m2_s"] = mast.speeds_m_s[z] * mast.rises_g_m3[z] / found.ratio
-        return numbers, {"far_from_zinst": found.stability_error > MAX_STABILITY_ERROR}
+        return numbers, {
+            "far_from_zinst": found.stability_error > MAX_STABILITY_ERROR,
+            "extreme_stability": mast.obukhov_m is not None
+            and abs(mast.obukhov_m) <= EXTREME_OBUKHOV_M,
+        }
 
     def _cosine(self, mast: Mast) -> float:
         """Of the wind's angle from straight across a strip; NaN if that is not known."""

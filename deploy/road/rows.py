@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquire.errors import InputError
-from deploy.tables.periods import PeriodRow, PeriodTable, read_periods
+from deploy.tables.periods import UNIT_COLUMNS, PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
-from deploy.tables.rises import UNIT_COLUMNS
 from flux.surface_layer import SurfaceLayer
 from infer.inversion.validity import is_workable
 from infer.road.model import MAX_HEIGHT_M, MAX_SIZE_M, Receptor

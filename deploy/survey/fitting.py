@@ -189,10 +189,8 @@ class Fitter:
         return _Seen(sightings if is_modelled else None, air, flags + air.flags, disturbed)
 
     def _is_plausible(self, reading: Reading, air: Air) -> bool:
-        background_ppm = self._background_ppm(reading, air)
-        return reading.conc_ppm is None or is_plausible(
-            self.site.gas, reading.conc_ppm, math.nan if background_ppm is None else background_ppm
-        )
+        conc_ppm, background_ppm = reading.conc_ppm, self._background_ppm(reading, air)
+        return conc_ppm is None or is_plausible(self.site.gas, conc_ppm, background_ppm)
 
     def _is_used(self, stop: Stop) -> bool:
         return stop.valid and self._seen[stop.period].sightings is not None

@@ -8,10 +8,19 @@ from pathlib import Path
 from deploy.tables import eddypro
 from deploy.tables.reader import Column, Row, Value, names_any, typed_table
 from deploy.tables.sheets import read_sheet
+from infer.gases import UNITS
 
 _ANY = (-math.inf, math.inf)
 _NOT_NEGATIVE = (0, 1e6)
-_PPM = (-90, 1e6)  # a rise above background may be a little below zero
+_SPEED = (0, 90)
+_LOWEST = {"conc": -90, "background": 0}  # a rise above background may be a little below zero
+UNIT_COLUMNS = tuple(
+    Column(f"{stem}_{unit}", required=False, within=(lowest, 1e12))
+    for stem, lowest in _LOWEST.items()
+    for unit in UNITS
+    if unit != "ppm"
+)
+"""Concentrations in other units, for the commands that take them."""
 COLUMNS = (
     Column("time", "time"),
     Column("ustar_m_s", within=(0, 10)),
@@ -19,18 +28,18 @@ COLUMNS = (
     Column("z0_m", within=(0, math.inf)),
     Column("wind_dir_deg", within=(-360, 720)),
     Column("inverse_obukhov_per_m", required=False),
-    Column("wind_speed_m_s", required=False, within=_NOT_NEGATIVE),
-    Column("sigma_u_m_s", required=False, within=_NOT_NEGATIVE),
-    Column("sigma_v_m_s", required=False, within=_NOT_NEGATIVE),
-    Column("sigma_w_m_s", required=False, within=_NOT_NEGATIVE),
+    Column("wind_speed_m_s", required=False, within=_SPEED),
+    Column("sigma_u_m_s", required=False, within=_SPEED),
+    Column("sigma_v_m_s", required=False, within=_SPEED),
+    Column("sigma_w_m_s", required=False, within=_SPEED),
     Column("ustar_se_m_s", required=False, within=_NOT_NEGATIVE),
     Column("heat_flux_k_m_s", required=False),
     Column("heat_flux_se_k_m_s", required=False, within=_NOT_NEGATIVE),
     Column("air_temp_c", required=False, within=(-90, 70)),
     Column("pressure_hpa", required=False, within=(300, 1150)),
     Column("sensor", "text", required=False),
-    Column("conc_ppm", required=False, within=_PPM),
-    Column("background_ppm", required=False, within=_PPM),
+    Column("conc_ppm", required=False, within=(_LOWEST["conc"], 1e6)),
+    Column("background_ppm", required=False, within=(_LOWEST["background"], 1e6)),
     Column("x_m", required=False),
     Column("y_m", required=False),
     Column("valid", "truth", required=False),

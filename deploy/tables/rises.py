@@ -2,14 +2,9 @@
 
 from acquire.errors import InputError
 from deploy.tables.periods import PeriodRow, PeriodTable
-from deploy.tables.reader import Column
 from infer.gases import G_M3_PER_UNIT, PPM_PER_UNIT, UNITS, Gas
 
 _STEMS = ("conc", "background")
-UNIT_COLUMNS = tuple(
-    Column(f"{stem}_{unit}", required=False) for stem in _STEMS for unit in UNITS if unit != "ppm"
-)
-"""To be read besides the usual columns of a period."""
 
 
 class Rises:

@@ -47,6 +47,18 @@ def test_a_circle(ihf):
     assert result.rows[0].items() >= {"time": NOON, "valid": "true", "note": "urea"}.items()
 
 
+@pytest.mark.parametrize(
+    ("speed", "valid", "flags"),
+    [(0, "true", "cup_stalled"), (1, "false", "cups_disagree"), (9999, "false", "bad_row")],
+)
+def test_a_faulty_cup_is_left_out_or_flagged(ihf, speed, valid, flags):
+    lines = mast()
+    lines[2] = lines[2].replace(",2,", f",{speed},")
+    result = ihf(lines, "--radius", 20)
+    assert (result.rows[0]["valid"], result.rows[0]["flags"]) == (valid, flags)
+    assert (numbers(result) == pytest.approx([0.01 / 20], rel=0.05)) == (speed != 1)
+
+
 def test_a_strips_fetch_follows_the_wind(ihf):
     directions = (270, 330, 345, 90, "")
     lines = [mast(f"2026-05-04T0{i}:00Z", more=f",{each}") for i, each in enumerate(directions)]

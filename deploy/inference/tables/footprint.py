@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from acquire.errors import InputError
 from deploy.inference.engine import Inference
+from deploy.inference.tables.groups import with_shared_weather
 from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
 from deploy.site.site import Site
@@ -59,12 +60,13 @@ def _views(
     inference: Inference, path: Path, time: datetime | None
 ) -> list[tuple[Sensor, SurfaceLayer]]:
     views = []
-    for entry in read_entries(inference.site, path, for_q=False)[1]:
+    for entry in with_shared_weather(read_entries(inference.site, path, for_q=False)[1]):
         layer = entry.period.layer
         for sensor in map(inference.geometry, entry.period.readings):
             if layer is None or sensor is None or time not in (None, entry.period.time):
                 continue
-            if time is not None or (entry.valid and not layer_flags(layer, [sensor])):
+            is_valid = entry.valid and entry.period.valid
+            if time is not None or (is_valid and not layer_flags(layer, [sensor])):
                 views.append((sensor, layer))
     if not views and time is not None:
         raise InputError(

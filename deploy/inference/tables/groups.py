@@ -5,14 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from deploy.inference.period import Period, Reading
 from deploy.inference.tables.rows import Entry
 
 log = logging.getLogger(__name__)
 
-_AIR = ("air_temp_c", "pressure_hpa")
 _MAX_RIVALS = 20
 
 
@@ -37,7 +35,6 @@ class Group:
     def period(self) -> Period:
         """Its readings are in the order of ``entries``. Its weather is from the soundest row."""
         ranked = sorted(self.entries, key=lambda entry: (not entry.period.layer, not entry.valid))
-        periods = [entry.period for entry in ranked]
         weather = ranked[0]
         doubted = weather.period.layer is not None and not weather.valid
         return replace(
@@ -45,7 +42,6 @@ class Group:
             readings=tuple(reading for entry in self.entries for reading in entry.period.readings),
             flags=weather.flags if doubted else weather.period.flags,
             valid=weather.period.valid and not doubted,
-            **{name: _first(periods, name) for name in _AIR},
         )
 
 
@@ -74,10 +70,30 @@ def group_by_period(entries: Sequence[Entry], path: Path) -> list[Group]:
     return groups
 
 
+def with_shared_weather(entries: Sequence[Entry]) -> list[Entry]:
+    """For C/Q, which keeps a table's rows apart: a sensor's row without weather gets its time's.
+
+    A row that names no sensor then stands for only those that have no row of their own.
+    """
+    lenders = {entry.period.time: entry for entry in reversed(entries) if entry.period.layer}
+    shared, served = [], defaultdict(set)
+    for entry in entries:
+        lender = lenders.get(entry.period.time)
+        if lender and entry.row.text("sensor") and not (entry.period.layer or entry.bad):
+            period = Group([lender, entry]).period()
+            entry = replace(entry, period=replace(period, readings=entry.period.readings))
+            served[lender.row.line].add(entry.period.readings[0].sensor)
+        shared.append(entry)
+    return [
+        entry if entry.row.text("sensor") else _without(entry, served[entry.row.line])
+        for entry in shared
+    ]
+
+
+def _without(entry: Entry, sensors: set[str]) -> Entry:
+    readings = tuple(each for each in entry.period.readings if each.sensor not in sensors)
+    return replace(entry, period=replace(entry.period, readings=readings))
+
+
 def _place(reading: Reading) -> object:
     return reading.sensor, reading.position_m
-
-
-def _first(periods: Sequence[Period], name: str) -> Any:
-    values = (getattr(period, name) for period in periods)
-    return next((value for value in values if value is not None), None)

@@ -11,7 +11,7 @@ from acquire.errors import InputError
 from deploy.inference.backgrounds import Backgrounds
 from deploy.inference.engine import AREA_COLUMNS, EMISSION_NUMBERS, POINT_COLUMNS, Inference
 from deploy.inference.period import Period, Row
-from deploy.inference.tables.groups import Group, group_by_period
+from deploy.inference.tables.groups import Group, group_by_period, with_shared_weather
 from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import Entry, read_entries
 from deploy.tables.periods import PeriodTable
@@ -35,6 +35,7 @@ class ResultTable:
 def dispersion_table(inference: Inference, path: Path) -> ResultTable:
     """C/Q: a row for each row of the table, each of its sensors and each source."""
     table, entries = read_entries(inference.site, path, for_q=False)
+    entries = with_shared_weather(entries)
     points = [source.is_point for source in inference.site.sources]
     numbers = (() if all(points) else AREA_COLUMNS) + (POINT_COLUMNS if any(points) else ())
     output = _Output(table, ("time", "sensor", "source", *numbers, "fetch_m", "valid", "flags"))

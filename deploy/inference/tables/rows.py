@@ -8,25 +8,24 @@ from pathlib import Path
 from acquire.errors import InputError
 from deploy.inference.conditions import find_air
 from deploy.inference.period import PURE_GAS_PPM, Period, Reading
+from deploy.inference.tables.sharing import with_shared_cells
 from deploy.inference.wakes import SONIC_IN_WAKE, sonic_in_wake
 from deploy.site.places.sensor import SiteSensor
 from deploy.site.section import suggestion
 from deploy.site.site import Site
-from deploy.tables.periods import PeriodRow, PeriodTable, read_periods
+from deploy.tables.periods import UNIT_COLUMNS, PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
 from flux.surface_layer import SurfaceLayer
-from infer.gases import PPM_PER_UNIT, UNITS, to_ppm
+from infer.gases import PPM_PER_UNIT, UNITS, is_plausible, to_ppm
 
 log = logging.getLogger(__name__)
 
 _MAX_WARNINGS = 10
 _USUAL_SIGMA_W_USTAR = 2.0
-_WELL_MIXED_PPM = 0.3
-"""Clean air has this much of N2O, and more of CH4 and CO2."""
-_MORE_NAMES = (
-    "sigma_height_m",
-    "displacement_m",
-    *(f"{stem}_{unit}" for stem in ("conc", "background") for unit in UNITS if unit != "ppm"),
+_MORE_COLUMNS = (
+    Column("sigma_height_m", required=False),
+    Column("displacement_m", required=False),
+    *UNIT_COLUMNS,
 )
 
 
@@ -63,7 +62,7 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
         required=["sensor"] if for_q and len(site.sensors) > 1 else [],
         optional=["z0_m"] if site.z0_m else [],
         displacement_m=site.displacement_m,
-        more=[Column(name, required=False) for name in _MORE_NAMES],
+        more=_MORE_COLUMNS,
     )
     if not table.rows:
         raise InputError(f"{path} has a header but no rows; add a row for each period")
@@ -71,7 +70,10 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
         _check_columns_for_q(site, table)
     _warn_of_overruled(site, table)
     reader = _RowReader(site, table, for_q)
-    entries = [reader.entry(row) for row in table.rows]
+    entries = [
+        replace(reader.entry(filled), row=row)
+        for row, filled in zip(table.rows, with_shared_cells(table.rows), strict=True)
+    ]
     reader.report()
     _check_heights(site, table, entries)
     _warn_of_ratios(table)
@@ -234,15 +236,21 @@ class _RowReader:
     def _check_against_background(
         self, row: PeriodRow, conc_ppm: float | None, background_ppm: float | None
     ) -> None:
-        """No ground takes up half of a gas that all air holds: that is a blank, or a wrong unit."""
+        """The inversion flags such a reading too, but cannot name its line."""
         if background_ppm is None:
             background_ppm = self._site.background.fixed_ppm(self._g_m3_per_ppm(row))
-        if conc_ppm is None or background_ppm is None or background_ppm < _WELL_MIXED_PPM:
+        gas = self._site.gas
+        if conc_ppm is None or is_plausible(gas, conc_ppm, background_ppm):
             return
-        if conc_ppm < background_ppm / 2:
+        if background_ppm is not None and conc_ppm < background_ppm / 2:
             self._problems[row.line] = (
                 f"{conc_ppm:g} ppm is under half of the background, {background_ppm:g} ppm; "
                 "check both units, or leave a missing reading empty"
+            )
+        else:
+            self._problems[row.line] = (
+                f"{conc_ppm:g} ppm is far more {gas.name} than open air has; "
+                "if it is in ppb, name the column conc_ppb"
             )
 
     def _g_m3_per_ppm(self, row: PeriodRow) -> float:

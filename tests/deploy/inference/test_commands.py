@@ -70,6 +70,28 @@ def test_the_weather_need_be_written_in_only_one_row_of_a_period(run_table):
     assert numbers(run_table("infer", rows, "--per-sensor", more=FAR)) == pytest.approx([Q, Q])
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_mass_and_background_hold_however_a_periods_rows_are_laid_out(run_table, order):
+    """In thin, hot air 1 mg/m³ is not 1 ppm, but it gives the same Q."""
+    weather = period(without=["sensor", "conc_ppm"], air_temp_c=35, pressure_hpa=840)
+    rows = [
+        weather | {"background_mg_m3": 3},
+        {"time": weather["time"], "sensor": "east", "conc_mg_m3": 4},
+        {"time": weather["time"], "sensor": "far", "conc_mg_m3": 3.25},
+    ][::order]
+    assert numbers(run_table("infer", rows, "--per-sensor", more=FAR)) == pytest.approx([Q, Q])
+    found = run_table("dispersion", rows, more=FAR)
+    assert column(found, "sensor") == ["east", "far"][::order]
+    assert numbers(found, "c_over_q_s_m") == pytest.approx([100 * PER_G_S, 25 * PER_G_S][::order])
+
+
+@pytest.mark.parametrize("name", ["background_ppm", "background_ug_m3"])
+def test_a_background_below_zero_is_a_bad_row(run_table, name):
+    values = (2, 2, -1) if name.endswith("ppm") else (2000, 2000, -999)
+    found = run_table("infer", [period(10 + at, **{name: each}) for at, each in enumerate(values)])
+    assert column(found, "flags") == ["", "", "bad_row"]
+
+
 def test_rows_of_one_time_that_disagree_are_solved_apart_with_a_warning(run_table):
     result = run_table("infer", [period(), period(sensor="far", ustar_m_s=0.6)], more=FAR)
     assert numbers(result) == pytest.approx([Q, 8 * Q])

@@ -124,7 +124,9 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
     assert [row["used"] for row in stops] == ["true"] * 8 + ["false"] * 4
     assert column(stops, "modelled_ppm")[:8] == pytest.approx(column(stops, "conc_ppm")[:8])
     assert column(stops, "modelled_ppm")[8] == pytest.approx(column(stops, "conc_ppm")[0])
-    assert [row["flags"] for row in stops[-2:]] == ["implausible_concentration", "missing_wind"]
+    assert stops[-2]["flags"] == "bad_row;implausible_concentration"
+    assert stops[-1]["flags"] == "missing_wind"
+    assert "if it is in ppb" in said
 
 
 def test_an_unseen_source_is_said_to_be_so(tmp_path, downwind):
