@@ -45,6 +45,11 @@ class ModelSettings:
             raise ValueError(f"target_error must be from {MIN_TARGET_ERROR} to 1; 0.02 means 2 %")
         if not self.deposition_m_s >= 0:
             raise ValueError("deposition_m_s must be zero or more")
+        if self.max_trajectories is not None and self.max_trajectories < 1:
+            raise ValueError("max_trajectories must be one or more")
+        for name in ("cache_dir", "flow_file"):
+            if isinstance(text := getattr(self, name), str):
+                object.__setattr__(self, name, Path(text))
 
     @property
     def trajectory_cap(self) -> int:

@@ -55,6 +55,7 @@ class BackwardModel:
         trajectories: int = 20_000,
     ) -> NDArray[np.float64]:
         """Each cell's C/Q (s/m) if it alone emitted, without deposition; rows run north."""
+        east_edges_m, north_edges_m = _edges(east_edges_m), _edges(north_edges_m)
         distance_m = max(
             math.hypot(east - x, north - y)
             for x, y, _ in sensor.vertices
@@ -73,3 +74,10 @@ class BackwardModel:
     @cached_property
     def _forward(self) -> Model:
         return make_model("forward", self._settings)
+
+
+def _edges(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    edges = np.asarray(values, np.float64)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise ValueError("a footprint's edges must be two or more numbers that rise")
+    return edges

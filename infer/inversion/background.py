@@ -30,9 +30,12 @@ class CleanReading(NamedTuple):
 
 
 def upwind_sensors(response: Response) -> NDArray[np.bool_]:
-    """For each sensor, whether the model has it clear of every plume."""
+    """For each sensor, whether the model has it clear of every plume.
+
+    Being faint is not enough, since one inlet next to a leak makes all the others so.
+    """
     faint = response.per_g_s <= UPWIND_SHARE * response.per_g_s.max(axis=0)
-    return np.asarray((faint | ~response.seen.any(axis=0)).all(axis=1))
+    return np.asarray((faint & ~response.seen | ~response.seen.any(axis=0)).all(axis=1))
 
 
 def is_clean(sensor: Sensor, sources: Sequence[Source], layer: SurfaceLayer) -> bool:

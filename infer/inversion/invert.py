@@ -44,7 +44,7 @@ class Observation:
     def __post_init__(self) -> None:
         for name in _NUMBERS:
             value = getattr(self, name)
-            if value is not None and not math.isfinite(value):
+            if not (name != "conc_ppm" if value is None else math.isfinite(value)):
                 raise ValueError(f"{name} of {self.sensor.name!r} is {value}; it must be a number")
         if self.noise_ppm is not None and self.noise_ppm <= 0:
             raise ValueError(f"noise_ppm of {self.sensor.name!r} must be above zero")
@@ -84,6 +84,8 @@ def invert(
     known_g_s = known_g_s or {}
     if strangers := set(known_g_s) - {source.name for source in sources}:
         raise ValueError(f"known_g_s names {min(strangers)!r}, which is not one of the sources")
+    if not all(map(math.isfinite, [*known_g_s.values(), extra_error])):
+        raise ValueError("known_g_s and extra_error must be numbers")
     if background not in (None, "upwind", "fit"):
         raise ValueError(f"background is {background!r}; choose 'upwind' or 'fit'")
     if not observations:

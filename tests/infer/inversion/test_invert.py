@@ -200,6 +200,13 @@ def test_with_no_sensor_upwind_the_background_is_fitted():
     assert plot.flags == ("background_fitted",)
 
 
+def test_a_sensor_in_the_plume_is_not_upwind_because_another_gets_far_more():
+    plots = solved(
+        [[100.0], [0.5], [0.0]], [1002.0, 7.0, 2.0], background="upwind", per_sensor=True
+    )
+    assert rates(plots) == [pytest.approx(1.0), pytest.approx(1.0), None]
+
+
 def test_a_fit_finds_the_background_and_two_sources():
     plots = solved([[1, 0], [0.1, 1], [0.02, 0.01]], [11.8, 22.8, 2.2], background="fit")
     assert rates(plots) == pytest.approx([1.0, 2.0])
@@ -282,3 +289,16 @@ def test_a_reading_that_no_air_has_keeps_its_q_but_is_not_valid(
     [plot] = invert(MatrixModel({"a": [1]}), [observation], PLOTS[:1], LAYER, **AIR | {"gas": gas})
     assert (plot.q_g_s > 0) == (conc_ppm > background_ppm)
     assert (plot.valid, "implausible_concentration" not in plot.flags) == (is_valid, is_valid)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Gas("methane in kg", 0.016),
+        lambda: read("a", None),
+        lambda: solved([[1.0, 1.0]], [3.0], known_g_s={"second": math.nan}),
+    ],
+)
+def test_numbers_that_cannot_be_are_refused(build):
+    with pytest.raises(ValueError, match=r"methane's is|number"):
+        build()
