@@ -34,6 +34,10 @@ _OTHER_FORMATS = {
 }
 
 
+class CorruptError(InputError):
+    """An archive fails its checks, so what it has given may be wrong too."""
+
+
 def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
     """The content of a file: unpacked if it is gzip, or a zip of one file, whatever its name.
 
@@ -53,7 +57,7 @@ def pieces(path: Path, member_suffix: str = _DATA_SUFFIX) -> Iterator[bytes]:
         NotImplementedError,
         UnicodeError,
     ) as error:
-        raise InputError(f"{path} is damaged ({error}); copy or download it again") from None
+        raise CorruptError(f"{path} is damaged ({error}); copy or download it again") from None
     except OSError as error:
         cause = "it is a folder; name a file" if path.is_dir() else error.strerror
         raise InputError(f"{path} cannot be read: {cause}") from None
@@ -151,4 +155,9 @@ def _limited(path: Path, stream: BufferedIOBase) -> Iterator[bytes]:
     except EOFError:
         yield from map(bytes, filter(None, held))
         raise
+    except gzip.BadGzipFile as error:
+        if not total + len(held[-1]) or not str(error).startswith("Not a gzipped"):
+            raise
+        yield from map(bytes, filter(None, held))  # they have passed their checksum
+        raise InputError(f"{path} goes on with bytes that are not gzip; copy it again") from None
     yield from map(bytes, filter(None, held))

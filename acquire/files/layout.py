@@ -87,7 +87,9 @@ def find_header(rows: Sequence[Sequence[str]], is_known: Callable[[str], bool]) 
     It is the row with the most names that the caller knows, or else the fullest row of text
     above the data.
     """
-    rows = [_uncommented(row) for row in rows[:HEAD_LINES]]
+    rows = [uncommented(row) for row in rows[:HEAD_LINES]]
+    if rows and rows[0][:1] == ["TOA5"]:
+        rows[0] = []  # its serial numbers are no data, and its words no names
     data = _first_data_row(rows)
     ranked = [
         (sum(map(is_known, row)), _filled(row), -index)
@@ -109,7 +111,7 @@ def find_header(rows: Sequence[Sequence[str]], is_known: Callable[[str], bool]) 
     return Header(tuple(names), tuple(unit_row), -position, after)
 
 
-def _uncommented(row: Sequence[str]) -> list[str]:
+def uncommented(row: Sequence[str]) -> list[str]:
     """numpy and many loggers write the header as a remark; a remark is never data."""
     if not is_comment(row):
         return list(row)
@@ -135,13 +137,14 @@ def _first_data_row(rows: Sequence[Sequence[str]]) -> int:
     """The first row with about as many values as the last ones have; a title has fewer."""
     last = [sum(map(is_value, row)) for row in rows[-9:] if _filled(row)]
     usual = sorted(last)[len(last) // 2] if last else 0
+    width = max(map(len, rows[-3:]), default=0)
     for index, row in enumerate(rows):
         values = sum(map(is_value, row))
         blank = sum(is_missing(cell) for cell in row if cell)
         if (
             2 * (values + blank) > usual
             and (usual or values)
-            and (values >= usual or not _is_text(row))
+            and ((values >= usual and len(row) <= width) or not _is_text(row))
         ):
             return index
     return len(rows)

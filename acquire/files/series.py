@@ -6,12 +6,14 @@ from itertools import islice
 from pathlib import Path
 
 from acquire.errors import InputError
+from acquire.files.content import CorruptError
 from acquire.files.instruments.reader import Reader
 from acquire.files.notes import Notes
-from acquire.files.timing.order import Sorter
+from acquire.files.timing.order import Sorter, in_small_blocks
+from acquire.files.timing.strays import without_strays
 from acquire.samples import Block
 
-_MAX_OPEN_FILES = 8
+_MAX_OPEN_FILES = 16
 _NOT_DATA_NAMES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
 _NOT_DATA_SUFFIXES = (".toml", ".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".geojson")
 _NOT_DATA_SUFFIXES_OF_LOGGERS = (".metadata", ".status", ".cr1", ".cr1x", ".cr3", ".cr6", ".tdf")
@@ -77,7 +79,9 @@ class _OpenFile:
     """A file at its next block, which spans ``first_s`` to ``last_s``. It is false at its end."""
 
     def __init__(self, path: Path, blocks: Iterator[Block], notes: Notes) -> None:
-        self.path, self._blocks, self._notes = path, filter(len, blocks), notes
+        self.path, self._notes = path, notes
+        sound = without_strays(_unless_corrupt(blocks), path, notes)
+        self._blocks = filter(len, in_small_blocks(sound))
         self._block: Block | None = None
         self._rows = 0
         self._advance()
@@ -108,6 +112,20 @@ class _OpenFile:
         used = f" (its first {self._rows} rows were used)" if self._rows else ""
         self._notes.fail(self.path, f"{error}{used}")
         self._block = None
+
+
+def _unless_corrupt(blocks: Iterator[Block]) -> Iterator[Block]:
+    """An archive gives its first piece before its checksum is known, so that block waits."""
+    blocks = filter(len, blocks)
+    held = list(islice(blocks, 1))
+    try:
+        held += islice(blocks, 1)
+    except InputError as error:
+        yield from () if isinstance(error, CorruptError) else held
+        raise
+    while held:
+        yield held.pop(0)
+    yield from blocks
 
 
 def _ends_s(block: Block) -> list[float]:

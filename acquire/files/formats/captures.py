@@ -1,5 +1,6 @@
 """Logs of the lines that an instrument sent, each of which holds the instrument's own time."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -8,15 +9,19 @@ import numpy as np
 
 from acquire.errors import InputError
 from acquire.files.cells.arrays import TimeReader, texts_of
+from acquire.files.cells.names import plain_name
 from acquire.files.cells.times import AmbiguousDateError, DateOrder
 from acquire.files.content import pieces
 from acquire.files.formats.delimited import ambiguous_date
 from acquire.files.formats.logger import Batch
+from acquire.files.formats.stamps import TIME_NAMES
 from acquire.files.notes import Damage, Notes
 from acquire.files.text import line_chunks
 
 Message = tuple[str, Sequence[float]]
 """The text of a message's time, and its values."""
+
+_FEWEST_FIELDS = 6
 
 
 def peek_text(path: Path, notes: Notes) -> tuple[bytes, Iterator[bytes]]:
@@ -28,6 +33,16 @@ def peek_text(path: Path, notes: Notes) -> tuple[bytes, Iterator[bytes]]:
     chunks = line_chunks(path, chain([start], content), notes.warn)
     first = next(chunks, b"")
     return first, chain([first], chunks)
+
+
+def has_header(start: bytes, is_known: Callable[[str], bool]) -> bool:
+    """Whether a file of messages opens with names for their fields, and not just with a title."""
+    for line in start[:4096].decode(errors="replace").splitlines():
+        cells = [cell.strip('" #') for cell in re.split(r"[,;|\t]", line)]
+        is_wide = len(cells) >= _FEWEST_FIELDS or set(map(plain_name, cells)) & set(TIME_NAMES)
+        if is_wide and any(map(is_known, cells)):
+            return True
+    return False
 
 
 def captured_batches(

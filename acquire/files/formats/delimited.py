@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from acquire.errors import InputError
 from acquire.files.cells import arrays
@@ -18,6 +19,7 @@ from acquire.files.cells.arrays import Column, Texts
 from acquire.files.cells.names import plain_name
 from acquire.files.cells.numbers import decimal_marks, is_missing, shortened
 from acquire.files.cells.times import AmbiguousDateError, is_date_alone, is_time_of_day
+from acquire.files.formats.joins import Joins
 from acquire.files.formats.logger import Batch
 from acquire.files.formats.stamps import TIME_NAMES, Stamps
 from acquire.files.layout import (
@@ -67,10 +69,11 @@ class DelimitedFile:
         end = body.rfind(b"\n") + 1
         self._chunks = chain(filter(None, (body[:end], body[end:])), chunks)
         self._marks = decimal_marks(cell for row in sample for cell in row)
-        self._stamps = Stamps(path, self.names, sample, settings, self._is_toa5)
+        self._stamps = Stamps(path, self.names, self.units, sample, settings, self._is_toa5)
         self.time_columns = tuple(self._stamps.positions.values())
         self._last_lines = b""
         self._sound_rows = 0
+        self._changed_at: int | None = None
 
     def batches(self, wanted: Collection[int], hexadecimal: int | None = None) -> Iterator[Batch]:
         needed = sorted({*wanted, *self.time_columns})
@@ -82,7 +85,14 @@ class DelimitedFile:
                 )
             elif chunk:
                 yield self._batch(chunk, needed, wanted, hexadecimal)
+            if self._changed_at:
+                break
         self._damage.report(self._notes)
+        if self._changed_at:
+            raise InputError(
+                f"{self.path}, line {self._changed_at}: a second header, unlike the first; "
+                "give the files as they were before they were joined"
+            )
 
     def _read_head(self, chunk: bytes) -> tuple[list[list[str]], int]:
         """Find the names and units. Gives some rows of data, and how many lines precede them."""
@@ -98,7 +108,7 @@ class DelimitedFile:
         if not data and not header.names:
             raise InputError(f"{self.path} has no rows of numbers; check that it is the right file")
         self._is_toa5 = rows[0][:1] == ["TOA5"]
-        self._heading = [row for row in rows[: header.first_data_row] if any(row)]
+        heading = [row for row in rows[: header.first_data_row] if any(row)]
         width = Counter(map(len, data)).most_common(1)[0][0] if data else len(header.names)
         sample = [row for row in data if len(row) == width][:_SAMPLE_ROWS]
         names, units = list(header.names), list(header.units)
@@ -111,6 +121,7 @@ class DelimitedFile:
             )
         self.names = (*names, *[""] * width)[:width]
         self.units = (*units, *[""] * width)[:width]
+        self._joins = Joins(heading, header.names, header.units, self._is_known)
         return sample, header.first_data_row
 
     def _is_whole(self, line: bytes, needed: Collection[int]) -> bool:
@@ -145,12 +156,12 @@ class DelimitedFile:
         causes |= dict.fromkeys(misshapen, f"it does not have {len(self.names)} cells")
         failed, keep = sorted(causes), np.ones(count, bool)
         if failed:
-            keep[failed] = self._holds_a_place(text.split(b"\n"), causes)
+            self._sift(text.split(b"\n"), causes, keep)
         values = {at: _cleaned(column, failed)[keep] for at, column in columns.items()}
         self._line += count
         self._last_lines = text[-8192:]
         self._sound_rows += count - len(failed)
-        if self._damage.count > self._sound_rows:
+        if self._damage.count > self._sound_rows and not self._changed_at:
             raise InputError(self._damage.first)
         return Batch(times.values[keep] if times else None, self._stamps.is_utc, values)
 
@@ -203,31 +214,22 @@ class DelimitedFile:
             rows.append(row)
         return {at: arrays.texts_of([row[at] for row in rows]) for at in needed}, misshapen
 
-    def _holds_a_place(self, lines: Sequence[bytes], causes: dict[int, str]) -> list[bool]:
-        """Count the damaged among the failed lines. Where rows are counted, they stay as gaps."""
-        is_damaged = []
+    def _sift(
+        self, lines: Sequence[bytes], causes: dict[int, str], keep: NDArray[np.bool_]
+    ) -> None:
+        """Take the failed lines out of ``keep``, and all that follow a changed header.
+
+        The damaged ones are counted, and where rows are counted for their times, stay as gaps.
+        """
         for index in sorted(causes):
             line = self._line + index + 1
             cells = split(lines[index].decode().replace("\0", ""), self._separator)
-            is_damaged.append(not self._is_heading(line, cells))
-            if is_damaged[-1]:
+            if self._joins.is_changed(line, cells):
+                self._changed_at, keep[index:] = line, False
+                return
+            if is_damaged := not self._joins.is_heading(cells):
                 self._damage.add(line, causes[index])
-        return [damaged and not self._stamps.positions for damaged in is_damaged]
-
-    def _is_heading(self, line: int, cells: list[str]) -> bool:
-        """Whether a line is blank, a remark, or part of the header that a joined file repeats."""
-        if all(map(is_missing, cells)) or is_comment(cells) or cells in self._heading:
-            return True
-        if cells[0] == "TOA5":
-            return True
-        if sum(map(self._is_known, cells)) > 2 and not any(map(is_value, cells)):
-            if list(map(plain_name, cells)) != list(map(plain_name, self.names)):
-                raise InputError(
-                    f"{self.path}, line {line}: a second header, unlike the first; "
-                    "give the files as they were before they were joined"
-                )
-            return True
-        return False
+            keep[index] = is_damaged and not self._stamps.positions
 
 
 def ambiguous_date(path: Path, line: int, error: AmbiguousDateError) -> InputError:

@@ -1,7 +1,9 @@
 """Which columns of delimited text hold the time, and how to read them."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from acquire.files.cells.names import plain_name, position_of
 from acquire.files.cells.numbers import is_number
 from acquire.files.cells.times import is_date_alone, is_time, is_time_of_day, not_a_time, parse_time
 from acquire.files.formats.logger import CAMPBELL_EPOCH_S
-from acquire.files.settings import TIME_KEYS, FileSettings
+from acquire.files.settings import TIME_KEYS, FileSettings, parse_zone
 from acquire.samples import Floats
 
 _UNIX_NAMES = ("epoch_time", "epoch", "unix_time", "unixtime", "unix_s")
@@ -35,6 +37,12 @@ _PARTS = {
 _PART_RANGES = {"year": (1980, 2199), "month": (1, 12), "day": (1, 31), "doy": (1, 366)}
 _PART_RANGES |= {"hour": (0, 24), "minute": (0, 59), "hhmm": (0, 2400), "second": (0, 60)}
 _PART_RANGES |= {"seconds": (0, 2**32), "nanoseconds": (0, 10**9)}
+_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)[ _]?([-+−–]) ?(\d[\d:.,]*)(?!\d)", re.IGNORECASE)
+_UTC = re.compile(r"(^|_)(utc|gmt)(_|$)")
+_OTHER_ZONE = re.compile(
+    r"(^|_)((utc|gmt)_?(\d+|plus\w*|minus\w*)|local|ls?t|[cew]es?t|mes?z|[bij]st"
+    r"|([acemp]|a[cekw]|nz)[sd]t)(_|$)"
+)
 
 
 class Stamps:
@@ -44,6 +52,7 @@ class Stamps:
         self,
         path: Path,
         names: Sequence[str],
+        units: Sequence[str],
         rows: Sequence[Sequence[str]],
         settings: FileSettings,
         is_toa5: bool,
@@ -56,7 +65,14 @@ class Stamps:
             counted = is_toa5 or plain[0] == "datah"  # otherwise the epoch is not known
             self.positions = (_counted(plain) if counted else {}) or _recognised(plain, rows)
         self._reader = TimeReader(settings.date_order)
-        self._named_utc = any("utc" in plain[at].split("_") for at in self.positions.values())
+        heading = " ".join(f"{names[at]} {units[at]}".strip() for at in self.positions.values())
+        self._offset_s = _named_offset_s(heading)
+        self._unclear = None
+        if self._offset_s is None and _OTHER_ZONE.search(plain_name(heading)) and not settings.zone:
+            self._unclear = InputError(
+                f"{path}: the heading {heading!r} does not give the offset from UTC; "
+                "state it (--timezone, or the instrument's timezone), such as -07:00"
+            )
         self._check(path, names, rows, settings)
 
     @property
@@ -64,10 +80,18 @@ class Stamps:
         """Whether the times last read are known to be UTC."""
         if "nanoseconds" in self.positions:
             return not self._epoch_s
-        return self._reader.states_zone or self._named_utc
+        return self._reader.states_zone or self._offset_s is not None
 
     def read(self, texts: Mapping[int, Texts], marks: str) -> Column:
-        """The times, in seconds since 1970 on the logger's clock."""
+        """The times, in seconds since 1970: in UTC if `is_utc`, or else on the logger's clock."""
+        times = self._as_written(texts, marks)
+        if self._unclear and not self.is_utc:
+            raise self._unclear
+        if self._offset_s and not self._reader.states_zone and "nanoseconds" not in self.positions:
+            return Column(times.values - self._offset_s, times.failures)
+        return times
+
+    def _as_written(self, texts: Mapping[int, Texts], marks: str) -> Column:
         cells = {key: texts[at] for key, at in self.positions.items()}
         if "time" in cells:
             has_date = "date" in cells
@@ -102,6 +126,16 @@ class Stamps:
                 f"{path}, column {names[named[0]]}: {not_a_time(rows[0][named[0]])}, or give "
                 "the start and rate (--start and --rate, or the instrument's start and rate_hz)"
             )
+
+
+def _named_offset_s(heading: str) -> float | None:
+    """How far ahead of UTC the times are, if a heading such as ``Time (UTC+1)`` says so."""
+    if offset := _OFFSET.search(heading):
+        with suppress(ValueError):
+            zone = parse_zone(("+" if offset[1] == "+" else "-") + offset[2].rstrip(".,:"))
+            return (zone.utcoffset(None) or timedelta()).total_seconds()
+    plain = plain_name(heading)
+    return 0.0 if _UTC.search(plain) and not _OTHER_ZONE.search(plain) else None
 
 
 def _counted(names: Sequence[str]) -> dict[str, int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from acquire.drivers.imet import ImetParser
 from acquire.drivers.protocol import Options
-from acquire.files.formats.captures import Message, captured_batches, peek_text
+from acquire.files.formats.captures import Message, captured_batches, has_header, peek_text
 from acquire.files.instruments.columns import Found, find_all, is_among, require, summary
 from acquire.files.instruments.reader import Clock, Reader
 from acquire.files.instruments.units import Units
@@ -35,13 +35,17 @@ _UNSET_CLOCK_S = [datetime(2015, 10, day, tzinfo=UTC).timestamp() for day in (18
 """Until its first fix, an iMet counts from the first of these days."""
 
 
+def _is_known(name: str) -> bool:
+    return is_among(name, _QUANTITIES)
+
+
 @dataclass(frozen=True)
 class AirReader(Reader):
     """Gives ``air_temp_c``, ``pressure_hpa`` and ``humidity_percent``."""
 
     def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
         start, chunks = peek_text(path, notes)
-        is_log = re.search(rb"XQ,[-+]\d", start) and b"ressure" not in start[:4096]
+        is_log = re.search(rb"XQ,[-+]\d", start) and not has_header(start, _is_known)
         is_imet, untimed = b"XQ" in start, 0
         for block in (self._log if is_log else self._table)(path, chunks, notes):
             written_s = block.time_s - self.settings.clock_offset_s
@@ -64,7 +68,7 @@ class AirReader(Reader):
             yield Block(time_s, dict(zip(parser.names, values.values(), strict=True)))
 
     def _table(self, path: Path, chunks: Iterator[bytes], notes: Notes) -> Iterator[Block]:
-        file = self._open(path, notes, lambda name: is_among(name, _QUANTITIES), chunks)
+        file = self._open(path, notes, _is_known, chunks)
         found = find_all(file, self.settings, _QUANTITIES)
         require(file, found, ["p" if "p" in self.settings.columns else "t"])
         notes.assume(path, summary(found))

@@ -10,6 +10,7 @@ import numpy as np
 from acquire.errors import InputError
 from acquire.files.cells.names import listed, plain_name, position_of
 from acquire.files.cells.numbers import MISSING_NUMBERS
+from acquire.files.cells.unit_names import is_known_unit, suffix_unit, unit_of
 from acquire.files.formats.logger import LoggerFile
 from acquire.files.settings import FileSettings
 from acquire.samples import Floats
@@ -17,30 +18,10 @@ from acquire.samples import Floats
 Names = Sequence[str]
 """Patterns for a quantity's name, without its unit, as `plain_name` spells it: the best first."""
 
-_SPELLINGS = {
-    "m/s": "m_s ms m_s_1 ms_1 mps m_sec m_1s_1 m_per_s meters_second meters_sec metres_second sos",
-    "cm/s": "cm_s cms cm_s_1 cm_sec",
-    "mm/s": "mm_s mms mm_s_1 mm_sec",
-    "km/h": "km_h kmh kph km_hr km_h_1",
-    "knots": "knots knot kn kt kts",
-    "mph": "mph miles_hour",
-    "ft/s": "ft_s fps",
-    "°C": "c degc deg_c celsius degree_c degrees_c degrees_celsius oc",
-    "K": "k degk deg_k kelvin",
-    "°F": "f degf deg_f fahrenheit",
-    "hPa": "hpa mbar mb millibar",
-    "kPa": "kpa",
-    "Pa": "pa",
-    "ppm": "ppm ppmv umol_mol μmol_mol umol_mol_1 μmol_mol_1",
-    "ppb": "ppb ppbv nmol_mol nmol_mol_1",
-    "density": "mmol_m3 mmol_m_3 mmolm_3 mg_m3 mg_m_3 g_m3 g_m_3 ug_m3 μg_m3 ug_m_3 μg_m_3",
-    "degrees": "deg degree degrees",
-    "volts": "v mv volt volts millivolts",
-}
-UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d,()\[\]][^()\[\]]*)[)\]]")
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d,;()\[\]][^()\[\]]*)[)\]]")
 _ABSURD = 1e12
-_NEVER_A_SUFFIX = ("v", "sos", "volt", "volts")  # as in wind_v
+_AVERAGE_WORDS = ("avg", "mean")
+_LONGEST_AVERAGE_S = 60
 
 
 class OtherKindError(InputError):
@@ -49,7 +30,12 @@ class OtherKindError(InputError):
 
 @dataclass(frozen=True)
 class Found:
-    """A quantity's column. ``unit`` is one of the values of `UNITS`, or None if it is not known."""
+    """A quantity's column.
+
+    Attributes:
+        unit: as `unit_of` gives it: the user's, or else the file's. None if neither states one.
+        labelled: the file's.
+    """
 
     at: int
     name: str
@@ -57,6 +43,7 @@ class Found:
     unit: str | None
     gain: float = 1.0
     offset: float = 0.0
+    labelled: str | None = None
 
     def values(self, columns: Mapping[int, Floats]) -> Floats:
         """Its values in a batch, with NaN for infinities and for the usual stand-ins."""
@@ -71,15 +58,32 @@ class Found:
 
 @lru_cache(maxsize=4096)
 def stem_and_unit(name: str) -> tuple[str, str | None]:
-    """``T_degC`` and ``T (°C)`` both give ``("t", "°C")``."""
+    """``T_degC`` and ``T (°C)`` both give ``("t", "°C")``; ``T_degC_Avg`` has stem ``t_avg``."""
     if bracketed := _BRACKETED.fullmatch(name):
-        return plain_name(bracketed[1]), UNITS.get(plain_name(bracketed[2]))
+        return plain_name(bracketed[1]), unit_of(bracketed[2])
     words = plain_name(name).split("_")
+    average = [words.pop()] if words[1:] and words[-1] in _AVERAGE_WORDS else []
     for cut in range(1, len(words)):
-        suffix = "_".join(words[cut:])
-        if suffix in UNITS and suffix not in _NEVER_A_SUFFIX:
-            return "_".join(words[:cut]), UNITS[suffix]
-    return "_".join(words), None
+        if unit := suffix_unit("_".join(words[cut:])):
+            return "_".join(words[:cut] + average), unit
+    return "_".join(words + average), None
+
+
+def or_averaged(names: Names) -> Names:
+    """These names, and after them those of a logger's averages, such as ``CH4_Avg``."""
+    return (*names, *(rf"(?:{name})_(?:{'|'.join(_AVERAGE_WORDS)})" for name in names))
+
+
+def check_averages(file: LoggerFile, settings: FileSettings, conc: Found, time_s: Floats) -> None:
+    """Refuse long averages that the user did not name: they would be taken for moments."""
+    is_named = "conc" in settings.columns or "ppmm" in settings.columns
+    if is_named or conc.stem.rpartition("_")[2] not in _AVERAGE_WORDS or len(time_s) < 2:
+        return
+    if (step_s := float(np.median(np.abs(np.diff(time_s))))) > _LONGEST_AVERAGE_S + 1:
+        raise InputError(
+            f"{file.path}, column {conc.name}: averages of {step_s / 60:.3g} min may reach into "
+            f"the period before; if none does, name the column, as in conc={conc.name}"
+        )
 
 
 def is_among(name: str, quantities: Mapping[str, Names]) -> bool:
@@ -138,7 +142,8 @@ def summary(found: Mapping[str, Found]) -> str:
 
 def _given(file: LoggerFile, key: str, text: str) -> Found:
     name, colon, ending = text.rpartition(":")
-    unit = UNITS.get(plain_name(ending)) if colon and text not in file.names else None
+    is_stated = colon and text not in file.names and is_known_unit(unit_of(ending))
+    unit = unit_of(ending) if is_stated else None
     text = name if unit else text
     is_reversed = text.startswith("-") and text not in file.names
     at = position_of(file.path, file.names, key, text[is_reversed:])
@@ -147,5 +152,6 @@ def _given(file: LoggerFile, key: str, text: str) -> Found:
 
 def _found(file: LoggerFile, at: int, unit: str | None = None, gain: float = 1.0) -> Found:
     stem, named_unit = stem_and_unit(file.names[at])
-    unit = unit or UNITS.get(plain_name(file.units[at])) or named_unit
-    return Found(at, file.names[at] or str(at + 1), stem, unit, gain)
+    stated = unit_of(file.units[at]), named_unit
+    labelled = next(filter(is_known_unit, stated), stated[0] or stated[1])
+    return Found(at, file.names[at] or str(at + 1), stem, unit or labelled, gain, labelled=labelled)

@@ -10,12 +10,16 @@ import numpy as np
 from acquire.drivers.gasfinder import GasFinderOptions, GasFinderParser
 from acquire.drivers.lines import checked_fields, number
 from acquire.errors import InputError
-from acquire.files.formats.captures import Message, captured_batches, peek_text
+from acquire.files.formats.captures import Message, captured_batches, has_header, peek_text
+from acquire.files.formats.logger import LoggerFile
 from acquire.files.instruments.columns import (
+    Found,
     Names,
     OtherKindError,
+    check_averages,
     find_all,
     is_among,
+    or_averaged,
     require,
     summary,
 )
@@ -37,7 +41,8 @@ class GasFinderReader(Reader):
 
     def blocks(self, path: Path, notes: Notes) -> Iterator[Block]:
         start, chunks = peek_text(path, notes)
-        is_log = b"$GF" in start and b"ppm" not in start[:4096].lower()
+        gases = {key: self._quantities()[key] for key in ("ppmm", "conc")}
+        is_log = b"$GF" in start and not has_header(start, lambda name: is_among(name, gases))
         rows = usable = 0
         for block in (self._log if is_log else self._table)(path, chunks, notes):
             rows += len(block)
@@ -76,36 +81,66 @@ class GasFinderReader(Reader):
         file = self._open(path, notes, lambda name: is_among(name, quantities), content)
         if "INST_STATUS" in file.names and not self.settings.columns:
             raise OtherKindError(f"{path} is a Picarro's; give it an instrument with that driver")
-        unwanted = "ppmm" if "conc" in self.settings.columns else "conc"
-        found = find_all(file, self.settings, _without(quantities, unwanted))
-        if "ppmm" not in found or not ("distance" in found or self.options.distance_m):
-            ppmm = found.get("ppmm")
-            found = find_all(file, self.settings, _without(quantities, "ppmm"))
-            if ppmm and "conc" not in found:
-                raise InputError(
-                    f"{path}, column {ppmm.name}: ppm·m needs the path's length, which no column "
-                    "holds; give the instrument its distance_m"
-                )
-            require(file, found, ["conc"])
+        found = self._columns(file)
         notes.assume(path, summary(found))
         units, status = Units(path, found, notes), found.get("status")
         wanted = [column.at for column in found.values()]
         for time_s, batch in self._timed(file, notes, wanted, status.at if status else None):
+            check_averages(file, self.settings, found.get("conc") or found["ppmm"], time_s)
             scans = {key: column.values(batch) for key, column in found.items()}
+            if "distance" in found:
+                scans["distance"] = units.distance_m("distance", batch)
             if "conc" in found:
                 scans["conc"] = units.conc_ppm("conc", batch, self.gas)
+                self._check_is_ppm(path, found["conc"], scans)
             else:
-                scans["ppmm"] = units.measured("ppmm", batch)
+                scans["ppmm"] = units.conc_ppm_m("ppmm", batch)
             yield self._screened(time_s, scans)
+
+    def _columns(self, file: LoggerFile) -> dict[str, Found]:
+        """With ``ppmm`` if there is a length to divide it by, or else with ``conc``."""
+        quantities, settings = self._quantities(), self.settings
+        unwanted = "ppmm" if "conc" in settings.columns else "conc"
+        found = find_all(file, settings, _without(quantities, unwanted))
+        has_length = "distance" in found or self.options.distance_m
+        ppmm = found.get("ppmm")
+        if ppmm and has_length:
+            return found
+        found = find_all(file, settings, _without(quantities, "ppmm"))
+        if "conc" in found and found["conc"].unit in ("ppm·m", "ppb·m"):
+            ppmm = found.pop("conc")
+        if ppmm and "conc" not in found:
+            if has_length:
+                return {"ppmm": ppmm, **found}
+            raise InputError(
+                f"{file.path}, column {ppmm.name}: ppm·m needs the path's length, which no column "
+                "holds; give the instrument its distance_m"
+            )
+        require(file, found, ["conc"])
+        return found
+
+    def _check_is_ppm(self, path: Path, conc: Found, scans: Mapping[str, Floats]) -> None:
+        """A column with no unit may be ppm·m, if that would make a ppm or more."""
+        if conc.unit or conc.stem.startswith("ppm"):
+            return
+        length_m = scans.get("distance", self.options.distance_m or np.inf)
+        is_large = (scans["conc"] >= length_m) & (length_m > 1)
+        if np.count_nonzero(is_large) > 0.9 * len(is_large):
+            raise InputError(
+                f"{path}, column {conc.name} could be in ppm or ppm·m; "
+                f"say which, as in conc={conc.name}:ppm or conc={conc.name}:ppmm"
+            )
 
     def _quantities(self) -> dict[str, Names]:
         gas = re.escape(self.gas.lower())
-        return {
-            "ppmm": (rf"(conc_|{gas}_)?ppm_?m",),
-            "conc": (rf"ppm|conc|concentration|{gas}|{gas}_conc",),
-            "r2": ("r2|r_2|r_squared|confidence",),
-            "distance": ("distance|distance_m|dist|path_length|path_length_m",),
-            "light": ("light|light_level|received_power",),
+        measured = {
+            "ppmm": rf"(conc_|{gas}_)?ppm_?m",
+            "conc": rf"ppm|conc|concentration|{gas}|{gas}_conc",
+            "r2": "r2|r_2|r_squared|confidence",
+            "distance": "(distance|dist|path_length)(_m)?",
+            "light": "light|light_level|received_power",
+        }
+        return {key: or_averaged((name,)) for key, name in measured.items()} | {
             "status": ("status|status_code", "check"),
             "channel": ("reflector|channel",),
         }

@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquire.errors import InputError
+from acquire.files.cells.unit_names import unit_of
 from acquire.files.content import join_within, pieces
-from acquire.files.instruments.columns import UNITS, Found
+from acquire.files.instruments.columns import Found
 from acquire.files.notes import Notes
 
 _MAX_METADATA_BYTES = 1 << 20
@@ -23,18 +24,30 @@ def with_analogue_scales(path: Path, found: dict[str, Found], notes: Notes) -> d
     scaled = dict(found)
     for key in analogue:
         column = found[key]
-        entry = next((e for e in described if e.get("variable") in _VARIABLES[key]), {})
+        entry = _entry(path, column, [e for e in described if e.get("variable") in _VARIABLES[key]])
         gain, offset = _scale(path, entry)
         if (gain, offset) != (1, 0):
             notes.assume(path, f"{column.name} was scaled by {gain:g} and {offset:+g} (.metadata)")
-            unit = UNITS.get(entry.get("unit_out", ""))
+            unit = unit_of(entry.get("unit_out", ""))
             gain, offset = column.gain * gain, column.gain * offset
-            scaled[key] = replace(column, unit=unit, gain=gain, offset=offset)
+            scaled[key] = replace(column, unit=unit, labelled=unit, gain=gain, offset=offset)
         elif "volt" in entry.get("unit_in", ""):
             raise InputError(f"{path}: {column.name} is in volts; give its scale in the .metadata")
         elif not entry:
             notes.assume(path, "with no .metadata, analogue inputs were taken as already scaled")
     return scaled
+
+
+def _entry(path: Path, column: Found, entries: list[Mapping[str, str]]) -> Mapping[str, str]:
+    """A sonic may be wired with both its temperature and its speed of sound."""
+    is_sound = re.search("sos|sound", column.stem) is not None
+    entries = [e for e in entries if (e["variable"] == "sos") == is_sound] or entries
+    if len({_scale(path, entry) for entry in entries}) > 1:
+        raise InputError(
+            f"{path}: its .metadata has several scales that could be that of {column.name}; "
+            "leave the variable on one column only"
+        )
+    return entries[0] if entries else {}
 
 
 def _described_columns(path: Path) -> list[Mapping[str, str]]:

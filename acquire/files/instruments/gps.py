@@ -61,7 +61,7 @@ class GpsReader(Reader):
             if "speed" in found:
                 columns["speed_m_s"] = units.speed_m_s("speed", batch)
             if "dir" in found:
-                columns["course_deg"] = found["dir"].values(batch)
+                columns["course_deg"] = units.direction_deg("dir", batch)
             yield Block(time_s, columns)
 
 

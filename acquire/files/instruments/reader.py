@@ -97,7 +97,7 @@ class Clock:
         assert batch.time_s is not None
         time_s, values = batch.time_s, batch.values
         if batch.is_utc and self._settings.zone not in (None, UTC):
-            self._notes.assume(self._path, "its times are known in UTC, so no zone was applied")
+            self._notes.assume(self._path, "its times state their own zone, which was used")
         if not batch.is_utc and len(time_s):
             if self._settings.zone is None:
                 self._notes.assume(self._path, _TAKEN_AS_UTC)

@@ -10,26 +10,14 @@ from acquire.drivers.nmea import KNOT_M_S
 from acquire.drivers.sonics.gill import SOUND_M2_S2_K
 from acquire.drivers.sonics.wind import KM_H_M_S, MPH_M_S, ZERO_C_K
 from acquire.errors import InputError
+from acquire.files.cells.codes import are_codes
+from acquire.files.cells.unit_names import DENSITY, is_known_unit
 from acquire.files.instruments.columns import Found
 from acquire.files.notes import Notes
 from acquire.samples import Floats
 
 SOUND_NAMES = r"(.*_)?(sos|c|speed_?of_?sound|sound_?speed|sound)(_.*)?"
 
-_LOGGER_STAND_INS = (
-    6999,
-    7999,
-    8191,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    999.9,
-    999.99,
-    999,
-    99.99,
-    99.999,
-)
 _SPEEDS_M_S = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": KM_H_M_S, "knots": KNOT_M_S}
 _SPEEDS_M_S |= {"mph": MPH_M_S, "ft/s": 0.3048}
 _TO_CELSIUS: dict[str, Callable[[Floats], Floats]] = {
@@ -41,8 +29,14 @@ _TO_CELSIUS: dict[str, Callable[[Floats], Floats]] = {
 _TEMPERATURE_RANGES = {"°C": (-80, 70), "K": (190, 328), "m/s": (280, 375), "°F": (-110, 160)}
 _HIGHEST_USUAL_PPM = {"CH4": 1500.0, "N2O": 250.0, "CO2": 250_000.0}
 """Just below clean air in ppb."""
-_TO_HPA = {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01}
-_PRESSURE_RANGES = {"hPa": (450, 1150), "kPa": (45, 115), "Pa": (45_000, 115_000)}
+_LOWEST_PPM = -1.0
+"""No analyser's noise reaches this far below zero."""
+_TO_HPA = {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01, "mmHg": 1.333224, "inHg": 33.86389}
+_TO_HPA |= {"psi": 68.94757, "bar": 1000.0, "atm": 1013.25}
+_PRESSURE_RANGES = {unit: (450 / size, 1150 / size) for unit, size in _TO_HPA.items()}
+_TO_PPM_M = {"ppm·m": 1.0, "ppb·m": 0.001}
+_TO_M = {"m": 1.0, "ft": 0.3048}
+_ANY = (-np.inf, np.inf)
 
 
 class Units:
@@ -66,27 +60,81 @@ class Units:
 
     def pressure_hpa(self, key: str, batch: Mapping[int, Floats]) -> Floats:
         values = self._found[key].values(batch)
-        pressure = values * _TO_HPA[self._unit(key, values, _PRESSURE_RANGES, tuple(_TO_HPA))]
+        unit = self._unit(key, values, _PRESSURE_RANGES, guesses=("hPa", "kPa", "Pa"))
+        pressure = values * _TO_HPA[unit]
         return np.where((pressure > 300) & (pressure < 1200), pressure, np.nan)
 
-    def conc_ppm(self, key: str, batch: Mapping[int, Floats], gas: str) -> Floats:
-        """Analysers give trace gases in ppm or ppb as they please, so only the usual is assumed."""
+    def direction_deg(self, key: str, batch: Mapping[int, Floats]) -> Floats:
+        """Any label but radians is taken for one of the many ways to say degrees."""
+        values = self.measured(key, batch)
+        return np.degrees(values) if self._found[key].unit == "radians" else values
+
+    def distance_m(self, key: str, batch: Mapping[int, Floats]) -> Floats:
+        return self._found[key].values(batch) * self._size(key, _TO_M)
+
+    def conc_ppm_m(self, key: str, batch: Mapping[int, Floats]) -> Floats:
+        return self.measured(key, batch) * self._size(key, _TO_PPM_M)
+
+    def conc_ppm(
+        self, key: str, batch: Mapping[int, Floats], gas: str, ppb_mend: str = ""
+    ) -> Floats:
+        """Analysers give trace gases in ppm or ppb as they please, so only the usual is assumed.
+
+        ``ppb_mend`` is how to say that it is ppb, where that is not by the column's unit.
+        """
         column, values = self._found[key], self.measured(key, batch)
-        if not column.unit and gas.upper() not in _HIGHEST_USUAL_PPM:
+        place = f"{self._path}, column {column.name}"
+        ppb_mend = ppb_mend or f"state it, as in {key}={column.name}:ppb"
+        mend = f"for ppb {ppb_mend}, and for ppm write {key}={column.name}:ppm"
+        if column.labelled in (DENSITY, *_TO_PPM_M):  # no stated unit makes these a mole fraction
             raise InputError(
-                f"{self._path}, column {column.name} could be in ppm or ppb; "
-                f"state its unit, as in {key}={column.name}:ppb"
+                f"{place} is {'' if column.labelled == DENSITY else 'in '}{column.labelled}; "
+                "name a column in ppm or ppb, or convert this one and change its heading"
             )
-        highest = np.inf if column.unit else _HIGHEST_USUAL_PPM[gas.upper()]
-        ranges = {"ppm": (-np.inf, highest), "ppb": (-np.inf, np.inf)}
-        return values if self._unit(key, values, ranges, ("ppm",)) == "ppm" else values / 1000
+        if not column.unit and key not in self._settled:
+            if gas.upper() not in _HIGHEST_USUAL_PPM:
+                raise InputError(f"{place} could be in ppm or ppb; {mend}")
+            known = values[~np.isnan(values)]
+            if known.size and (usual := np.median(known)) > _HIGHEST_USUAL_PPM[gas.upper()]:
+                raise InputError(f"{place}: values such as {usual:g} cannot be ppm; {mend}")
+        unit = self._unit(key, values, {"ppm": _ANY, "ppb": _ANY}, ("ppm",))
+        ppm = values if unit == "ppm" else values / 1000
+        if (too_low := ppm <= _LOWEST_PPM).any():
+            message = f"readings of {_LOWEST_PPM:g} ppm or less were taken as codes for none"
+            self._notes.assume(self._path, message)
+        return np.where(too_low, np.nan, ppm)
 
     def measured(self, key: str, batch: Mapping[int, Floats]) -> Floats:
         """The values as written, without the codes that loggers write for none or too large."""
-        values = self._found[key].values(batch)
-        if (large := np.flatnonzero(np.abs(values) > 99)).size:
-            values[large[np.isin(np.abs(values[large]).round(3), _LOGGER_STAND_INS)]] = np.nan
+        column = self._found[key]
+        values = column.values(batch)
+        values[are_codes(batch[column.at])] = np.nan
         return values
+
+    def _size(self, key: str, sizes: Mapping[str, float]) -> float:
+        """For a column that is in the first of these units unless it says otherwise."""
+        self._check_label(key, list(sizes))
+        return sizes.get(self._found[key].unit or "", 1.0)
+
+    def _check_label(self, key: str, units: list[str]) -> None:
+        """Refuse a stated unit that is none of these, and say so if the user overrules the file."""
+        column = self._found[key]
+        if column.unit and column.unit not in units:
+            alike = {k: c.name for k, c in self._found.items() if c.unit == column.unit}
+            if units[0] != "m/s" or not alike.keys() <= set("uvw"):
+                alike = {key: column.name}
+            stated = ",".join(f"{k}={name}:{units[0].lstrip('°')}" for k, name in alike.items())
+            raise InputError(
+                f"{self._path}, column {column.name} is in {column.unit}, not "
+                f"{' or '.join(units)}; name another column, or convert it; only if it really "
+                f"is in one of those, say which, as in {stated}"
+            )
+        if is_known_unit(column.labelled) and column.labelled != column.unit:
+            self._notes.assume(
+                self._path,
+                f"column {column.name} is labelled {column.labelled}, but was read as "
+                f"{column.unit}, as stated",
+            )
 
     def _unit(
         self,
@@ -100,9 +148,7 @@ class Units:
         column, known = self._found[key], values[~np.isnan(values)]
         place = f"{self._path}, column {column.name}"
         mend = f"state its unit, as in {key}={column.name}:"
-        if column.unit and column.unit not in ranges:
-            known_units, usual = " or ".join(ranges), guesses[0].lstrip("°")
-            raise InputError(f"{place} is in {column.unit}, not {known_units}; {mend}{usual}")
+        self._check_label(key, list(ranges))
         choices = (column.unit,) if column.unit else guesses
         if not known.size:
             return choices[0]

@@ -128,7 +128,7 @@ class WindReader(Reader):
     ) -> tuple[Floats, Floats]:
         if "u" in found:
             return units.speed_m_s("u", batch), units.speed_m_s("v", batch)
-        speed, direction = units.speed_m_s("speed", batch), found["dir"].values(batch)
+        speed, direction = units.speed_m_s("speed", batch), units.direction_deg("dir", batch)
         direction[(np.abs(direction) > 540) | (speed < 0)] = np.nan
         angle = np.radians(direction - self.u_bearing_deg)
         return -speed * np.cos(angle), speed * np.sin(angle)

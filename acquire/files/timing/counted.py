@@ -13,8 +13,13 @@ from acquire.files.settings import FileSettings
 _CODES = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 _USUAL_NAME = re.compile(
     r"(?<!\d)(?P<Y>(?:19|20)\d\d)[-_.]?(?P<m>\d\d)[-_.]?(?P<d>\d\d)[-_.T ]?"
-    r"(?P<H>\d\d)[-_.:h]?(?P<M>\d\d)(?:[-_.:]?(?P<S>\d\d))?(?!\d)"
+    r"(?P<H>\d\d)([-_.:h]?)(?P<M>\d\d)(?:(?:\5|[-_.:](?=00))(?P<S>\d\d))?(?!\d)"
+    r"(?(S)|(?![-_.:]\d\d(?!\d)))"  # in 1200_07, the 07 may be seconds or a file's number
 )
+_NOT_OF_THE_TIME = re.compile(
+    r"(?<=[-_. ])\d{1,3}(?:\.\d)?(?:[-_ ]?hz|(?:mins?|c?m)(?![a-z]))", re.IGNORECASE
+)
+"""A rate, a length or a height, as in ``_10Hz``, ``_30min`` and ``_10m``."""
 _ICOS_NAME = re.compile(r"[A-Z]{2}-\w{3}_EC_\d{12}_")
 _RATE_IN_NAME = re.compile(r"(?<![\d.])(\d{1,3})[-_ ]?hz", re.IGNORECASE)
 
@@ -60,13 +65,15 @@ def _time_in_name(path: Path, settings: FileSettings) -> datetime:
         )
         matches = list(re.finditer(rf"(?<!\d){pattern}(?!\d)", path.absolute().as_posix()))[-1:]
     else:
-        matches = list(_USUAL_NAME.finditer(path.name))
+        matches = list(_USUAL_NAME.finditer(_NOT_OF_THE_TIME.sub("x", path.name)))
     if len(matches) == 1:
         parts = {code: int(text) for code, text in matches[0].groupdict().items() if text}
         year = _year(path, parts, settings)
         with suppress(ValueError, OverflowError):
             return _time_of(parts, year)
-    like = f"one like {settings.name_format}" if settings.name_format else "one time, year first"
+    like = (
+        f"one like {settings.name_format}" if settings.name_format else "one plain time, year first"
+    )
     raise InputError(
         f"{path} has no time column, and its name does not hold {like}; give --start or "
         "--name-format (the instrument's start or name_format), or name the column as time"

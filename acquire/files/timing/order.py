@@ -18,7 +18,6 @@ HELD_SAMPLES = 150_000
 
 _SAME_TIME_S = 5e-4
 _JITTER_S = 0.5
-_STRAY_S = 60.0
 _MAX_STEPS_BACK = 100
 
 
@@ -27,6 +26,7 @@ class Sorter:
 
     Where two stretches cover the same time, the one read first stands. They are never
     interleaved: after a clock is set back they are different air, and mixing would wreck both.
+    Each ``channel`` is a series by itself, as an instrument may keep a log for each.
     """
 
     def __init__(self, notes: Notes) -> None:
@@ -53,7 +53,8 @@ class Sorter:
             self._notes.warn(
                 f"{path}: {count} rows from {format_time(first_s)} to {format_time(last_s)} UTC go "
                 "back over times already read, and were left out; if its clock was set back, or "
-                "files were joined out of order, split it there"
+                "files were joined out of order, split it there; "
+                "if it is another instrument's, give each its files"
             )
 
     def finish(self) -> Iterator[Block]:
@@ -66,33 +67,19 @@ class Sorter:
             return [block] if len(block) else []
         if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):  # newest first
             block = block.select(slice(None, None, -1))
-        block = self._without_strays(block, path)
         cuts = np.flatnonzero(np.diff(block.time_s) < -_JITTER_S) + 1
         if len(cuts) > _MAX_STEPS_BACK:
             raise InputError(f"{path}: its rows are not in the order of time; sort them")
         runs = [block.select(slice(*ends)) for ends in pairwise([0, *cuts, len(block)])]
         return [run.select(np.argsort(run.time_s, kind="stable")) for run in runs]
 
-    def _without_strays(self, block: Block, path: Path) -> Block:
-        """A wrong digit puts one row far from two neighbours that agree with each other."""
-        before, own, after = block.time_s[:-2], block.time_s[1:-1], block.time_s[2:]
-        apart = np.abs(after - before)
-        stray = np.zeros(len(block), bool)
-        stray[1:-1] = (apart < _STRAY_S) & (np.abs(own - before) > _STRAY_S + apart)
-        if stray.any():
-            self._notes.warn(
-                f"{path}: {np.count_nonzero(stray)} rows with a time far from their neighbours' "
-                f"were left out; the first says {format_time(block.time_s[stray][0])} UTC"
-            )
-        return block.select(~stray)
-
     def _merge(self, run: Block, path: Path) -> None:
         overlapped = [self._held.pop()]
         while self._held and overlapped[0].time_s[0] > run.time_s[0] - _SAME_TIME_S:
             overlapped.insert(0, self._held.pop())
         held = Block.join(overlapped)
-        repeats = _repeats(run, held)
-        clashes = ~repeats & (_covered(run.time_s, held.time_s) | (run.time_s < self._given_s))
+        repeats, covered = _overlap(run, held)
+        clashes = ~repeats & (covered | (run.time_s < self._given_s))
         if repeats.any():
             self._notes.assume(path, "rows that repeat earlier ones were read once")
         if clashes.any():
@@ -104,6 +91,29 @@ class Sorter:
         merged = merged.select(np.argsort(merged.time_s, kind="stable"))
         size = HELD_SAMPLES // 8
         self._held.extend(merged.select(slice(at, at + size)) for at in range(0, len(merged), size))
+
+
+def _overlap(run: Block, held: Block) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which rows repeat held ones, and which lie within them, of their own channel."""
+    if "channel" not in run.columns:
+        return _repeats(run, held), _covered(run.time_s, held.time_s)
+    channels, held_channels = (np.nan_to_num(b.column("channel"), nan=1) for b in (run, held))
+    repeats, covered = np.zeros((2, len(run)), bool)
+    for channel in np.intersect1d(channels, held_channels):
+        rows, own = channels == channel, held.select(held_channels == channel)
+        repeats[rows] = _repeats(run.select(rows), own)
+        covered[rows] = _covered(run.time_s[rows], own.time_s)
+    return repeats, covered
+
+
+def in_small_blocks(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The logs of many channels are read side by side, and must all fit in what is held."""
+    size = HELD_SAMPLES // 40
+    for block in blocks:
+        if "channel" in block.columns:
+            yield from (block.select(slice(at, at + size)) for at in range(0, len(block), size))
+        else:
+            yield block
 
 
 def _repeats(run: Block, held: Block) -> NDArray[np.bool_]:

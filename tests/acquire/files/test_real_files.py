@@ -111,3 +111,10 @@ def test_a_damaged_frame_on_a_card_is_reported(reference_data, tmp_path):
     (tmp_path / "a.dat").write_bytes(card)
     block, notes = read_wind(tmp_path / "a.dat", (), columns="u=temp(1):m/s,v=rand,t=temp(8)")
     assert f"{199 - len(block)} records are missing" in notes.warnings[0]
+
+
+def test_frames_after_a_lost_byte_are_not_passed_over_in_silence(reference_data, tmp_path):
+    card = (reference_data / "turbulence/formats/TOB3_long19.dat").read_bytes()
+    (tmp_path / "a.dat").write_bytes(card[:6000] + card[6001:])
+    block, notes = read_wind(tmp_path / "a.dat", (), columns="u=temp(1):m/s,v=rand,t=temp(8)")
+    assert len(block) and "lose step" in notes.failed[tmp_path / "a.dat"]

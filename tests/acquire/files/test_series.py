@@ -1,5 +1,6 @@
 """Several files, and the logger's clock, as one series in UTC."""
 
+import gzip
 from datetime import UTC, datetime
 
 import numpy as np
@@ -123,3 +124,13 @@ def test_a_logger_that_keeps_standard_time_gives_itself_away(tmp_path, local_s):
 def test_a_file_wholly_in_the_repeated_hour_is_not_placed_by_guess(tmp_path):
     with pytest.raises(InputError, match="hour that clocks in Europe/Berlin repeat"):
         read_local(tmp_path, minutes(10, 25, 2, 30))
+
+
+def test_an_archive_counts_only_if_it_passes_its_checksum(tmp_path):
+    packed = gzip.compress(toa5(TIME_S, WIND), 1)
+    (tmp_path / "a.gz").write_bytes(packed[:-8] + bytes(4) + packed[-4:])
+    block, notes = read_wind(tmp_path)
+    assert not len(block) and "is damaged" in notes.failed[tmp_path / "a.gz"]
+    (tmp_path / "a.gz").write_bytes(packed + b"junk")
+    block, notes = read_wind(tmp_path)
+    assert len(block) == 4000 and "not gzip" in notes.failed[tmp_path / "a.gz"]

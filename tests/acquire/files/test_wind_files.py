@@ -148,7 +148,6 @@ def test_a_diagnostic_marks_bad_samples_but_its_counter_does_not(tmp_path, words
         (csv(times=[stamp[14:] for stamp in stamps(TIME_S)]), "is not a date and time"),
         (csv("u,v,w,Ts", times=[]), "has no time column"),
         ("".join(LINES[:4]), "holds no samples"),
-        (csv() + csv("time,w,v,u,Ts"), "line 202: a second header, unlike the first"),
         ("", "is empty"),
     ],
     ids=lambda value: value[:30],
@@ -156,6 +155,12 @@ def test_a_diagnostic_marks_bad_samples_but_its_counter_does_not(tmp_path, words
 def test_what_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_wind(saved(tmp_path, text))
+
+
+def test_the_rows_before_a_changed_header_are_kept(tmp_path):
+    block, notes = read_wind(saved(tmp_path, csv() + csv("time,w,v,u,Ts")))
+    assert_samples(block)
+    assert "line 202: a second header, unlike the first" in " ".join(notes.failed.values())
 
 
 def test_columns_by_name_position_sign_and_unit(tmp_path):
@@ -251,5 +256,7 @@ def test_volts_in_a_ghg_archive_are_scaled_by_its_metadata(tmp_path):
     }
     metadata = "".join(f"col_{n}_{pair}\n" for n in entries for pair in entries[n].split())
     assert_samples(read_wind(ghg(tmp_path, names, volts, metadata))[0])
+    sound = "col_1_variable=sos\ncol_1_conversion=gain_offset\ncol_1_a_value=9\ncol_1_b_value=300\n"
+    assert_samples(read_wind(ghg(tmp_path, names, volts, sound + metadata))[0])
     with pytest.raises(InputError, match="is in volts"):
         read_wind(ghg(tmp_path, names, volts, "col_7_variable=u\ncol_7_unit_in=volt\n"))
