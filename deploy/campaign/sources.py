@@ -91,7 +91,7 @@ def find_sources(site: Site, paths: Sequence[Path], workers: Workers, notes: Not
     owned: dict[str, dict[Path, float]] = {name: {} for name in readers}
     for path, starts in tried.items():
         able = {name: start for name, start in starts.items() if isinstance(start, float)}
-        for name in able if path in claims else _chosen(site, path, list(able)):
+        for name in able if path in claims else _chosen(site, path, list(able), notes):
             owned[name][path] = able[name]
     _share_with_the_rest(free, readers, owned, workers)
     _report_unowned(tried, claims, owned, notes)
@@ -156,18 +156,48 @@ def _try(
     return tried
 
 
-def _chosen(site: Site, path: Path, able: list[str]) -> list[str]:
+def _chosen(site: Site, path: Path, able: list[str], notes: Notes) -> list[str]:
     """Among instruments that can all read a file, the one whose name is in its path."""
     if len(able) < 2:
         return able
-    for part in reversed(path.parts):
-        named = [n for n in able if re.search(rf"(?i)(?<![^\W_]){re.escape(n)}(?![^\W_])", part)]
-        if len(named) == 1:
-            return named
+    if name := _named_in(path, able):
+        notes.assume(path, f"files with {name} in their path were taken as that instrument's")
+        return [name]
     raise InputError(
         f"{path} could be from {' or '.join(able)}; in {site.path}, give each of those "
         f'instruments a pattern for its files, such as files = "{able[0]}/*"'
     )
+
+
+def _named_in(path: Path, names: Sequence[str]) -> str | None:
+    """The last part of the path that holds a name decides; ``laser-2`` does not hold ``laser``."""
+    spelled = {name: _words(name) for name in names}
+    parts = list(map(_words, path.parts))
+    for at, part in reversed(list(enumerate(parts))):
+        named = [
+            name
+            for name, words in spelled.items()
+            if words in _without_longer(part, words, spelled.values())
+        ]
+        if len(named) == 1:
+            own, near = set(spelled[named[0]].split()), "".join(parts[max(at - 1, 0) :]).split()
+            is_scattered = any(own < set(words.split()) <= set(near) for words in spelled.values())
+            return None if is_scattered else named[0]  # as in laser/upwind.log
+        if named:
+            break
+    return None
+
+
+def _words(text: str) -> str:
+    """``Laser_2b`` gives `` laser  2  b ``, in which only whole words can be found."""
+    return "".join(f" {word} " for word in re.findall(r"[^\W\d_]+|\d+", text.casefold()))
+
+
+def _without_longer(part: str, words: str, names: Iterable[str]) -> str:
+    for longer in names:
+        if longer != words and words in longer:
+            part = part.replace(longer, "/")
+    return part
 
 
 def _share_with_the_rest(
