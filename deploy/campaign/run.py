@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -190,6 +191,7 @@ def _say_if_resumed(results: ResultSet) -> None:
 
 
 def _finish(site: Site, results: ResultSet) -> None:
+    results.set_note("finished_s", repr(time.time()))
     results.set_note("finished", "true")
     has_emissions = "emission" in results.kinds()
     flags: Counter[str] = Counter()

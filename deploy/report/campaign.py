@@ -18,6 +18,7 @@ from deploy.inference.period import Period
 from deploy.inference.tables.groups import Group, group_by_period
 from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
+from deploy.report.doubts import doubts
 from deploy.report.provenance import Provenance, current_provenance, read_provenance
 from deploy.site.site import Site
 from deploy.store.result import Fields
@@ -80,6 +81,7 @@ class Campaign:
         origin: where they came from, in words.
         provenance: the settings that made them, or none if those were not recorded.
         remarks: what was assumed about the input files, and those that could not be read.
+        doubts: what a reader must know before any number, such as that the set is unfinished.
     """
 
     site: Site
@@ -88,6 +90,7 @@ class Campaign:
     records: Sequence[Record]
     provenance: Sequence[Provenance]
     remarks: Sequence[str] = ()
+    doubts: Sequence[str] = ()
 
     @property
     def start_s(self) -> float:
@@ -102,6 +105,16 @@ class Campaign:
         """Those that have results, whether or not the site file still has them."""
         return list(dict.fromkeys(name for record in self.records for name in record.rates))
 
+    def area_m2(self, source: str) -> float | None:
+        """The area that the source's rates were worked out for; None if there was not just one."""
+        now = {each.name: each.area_m2 for each in self.site.sources}.get(source)
+        tables = (each.tables.get(f"source {source}") for each in self.provenance)
+        recorded = {table.get("area_m2") for table in tables if table}
+        if not recorded or recorded == {round(now or 0, 2)}:
+            return now
+        area_m2, *others = recorded
+        return area_m2 if isinstance(area_m2, float) and not others else None
+
 
 def stored_campaign(site: Site, set_name: str | None, after_s: float, until_s: float) -> Campaign:
     """From the results of the station or of ``process``."""
@@ -109,7 +122,7 @@ def stored_campaign(site: Site, set_name: str | None, after_s: float, until_s: f
     rates: defaultdict[tuple[float, int], dict[str, Rate]] = defaultdict(dict)
     sensors: defaultdict[tuple[float, int], list[Sensor]] = defaultdict(list)
     with read_set(site.data_dir, set_name) as results:
-        name = results.path.stem
+        name, warnings = results.path.stem, doubts(site, results, not set_name)
         notes = (results.note(key) or "" for key in ("unread_files", "assumptions"))
         remarks = [line for note in notes for line in note.splitlines()]
         weather = {(r.time, r.lap): _weather(r.fields, site) for r in results.select("turbulence")}
@@ -121,7 +134,7 @@ def stored_campaign(site: Site, set_name: str | None, after_s: float, until_s: f
     if not rates:
         raise InputError(
             f"the set {name!r} in {site.data_dir} has no emission rates by period; "
-            "`downwind export` gives what it has"
+            + " ".join(["`downwind export` gives what it has.", *warnings])
         )
     if not set_name and (others := [other for other in set_names(site.data_dir) if other != name]):
         log.info("this is the set %s; --set chooses from %s", name, ", ".join(others))
@@ -131,7 +144,7 @@ def stored_campaign(site: Site, set_name: str | None, after_s: float, until_s: f
     ]
     provenance = read_provenance(site.data_dir, name)
     campaign = _campaign(site, f"the stored set “{name}”", records, provenance, after_s, until_s)
-    return replace(campaign, remarks=remarks)
+    return replace(campaign, remarks=remarks, doubts=warnings)
 
 
 def table_campaign(

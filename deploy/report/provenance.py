@@ -107,6 +107,18 @@ def read_provenance(data_dir: Path, set_name: str) -> list[Provenance]:
     return found
 
 
+def changed_settings(made_with: Provenance, site: Site) -> list[str]:
+    """The keys, such as ``background ppm``, in which the site file now differs from the record."""
+    now = Provenance.model_validate_json(current_provenance(site).model_dump_json()).tables
+    return [
+        f"{name} {key}"
+        for name in made_with.tables | now
+        for old, new in [(made_with.tables.get(name, {}), now.get(name, {}))]
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+
+
 def _path(data_dir: Path, set_name: str) -> Path:
     return set_path(data_dir, set_name).with_suffix(".settings.jsonl")
 

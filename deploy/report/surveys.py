@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from deploy.report.campaign import Campaign, Record
+from deploy.report.doubts import doubts
 from deploy.report.provenance import read_provenance
 from deploy.site.site import Site
 from deploy.store.result import Fields
@@ -46,7 +47,7 @@ def stored_surveys(
 def stops_campaign(site: Site, set_name: str | None, surveys: Sequence[SurveyFit]) -> Campaign:
     """The valid stops of these surveys, as records with no rates; or else one empty record."""
     with read_set(site.data_dir, set_name) as results:
-        name = results.path.stem
+        name, warnings = results.path.stem, doubts(site, results, not set_name)
     heights_m = {sensor.name: sensor.height_m for sensor in site.sensors}
     records = []
     for path in sorted(stops_folder(site, name).glob("*.csv")):
@@ -59,4 +60,4 @@ def stops_campaign(site: Site, set_name: str | None, surveys: Sequence[SurveyFit
                     records.append(Record(stop.end_s, stop.period.layer, None, (sensor,), {}))
     records = records or [Record(surveys[-1].end_s, None, None, (), {})]
     provenance = read_provenance(site.data_dir, name)
-    return Campaign(site, f"the stored set “{name}”", 0.0, records, provenance)
+    return Campaign(site, f"the stored set “{name}”", 0.0, records, provenance, doubts=warnings)

@@ -77,6 +77,10 @@ class Results:
         rows = self._query("SELECT value FROM note WHERE key = ?", (key,))
         return str(rows[0][0]) if rows else None
 
+    def is_unfinished(self) -> bool:
+        """Whether this is the set of a run of ``process`` that has not reached its end."""
+        return self.note("inputs") is not None and self.note("finished") is None
+
     def _each_site(self, site: str | None) -> list[str]:
         return self.sites() if site is None else [site]
 

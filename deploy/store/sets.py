@@ -40,17 +40,33 @@ def new_set_name(data_dir: Path) -> str:
 
 
 def read_set(data_dir: Path, name: str | None = None) -> Results:
-    """Open a set for reading: by default the station's own, or failing that the newest."""
+    """Open a set for reading: by default the station's own, or else the last one finished."""
     names = set_names(data_dir)
     if not names:
         raise InputError(
             f"{data_dir} holds no results yet. `downwind run` and `downwind process` make them."
         )
     if name is None:
-        name = LIVE if LIVE in names else names[-1]
+        name = LIVE if LIVE in names else max(names, key=lambda each: _standing(data_dir, each))
     if name not in names:
         raise InputError(f"{data_dir} has no set named {name!r}. It has: {', '.join(names)}.")
     return read_results(set_path(data_dir, name))
+
+
+def is_unfinished(data_dir: Path, name: str) -> bool:
+    """Whether ``process`` was interrupted in this set, or is still at work on it."""
+    return not _standing(data_dir, name)[0]
+
+
+def _standing(data_dir: Path, name: str) -> tuple[bool, float, str]:
+    """Whether a set is finished, and when. Its file's date would not survive copying."""
+    path = data_dir / "results" / f"{name}.db"
+    written_s = path.stat().st_mtime
+    try:
+        with read_results(path) as results:
+            return not results.is_unfinished(), float(results.note("finished_s") or written_s), name
+    except (InputError, OSError):  # if it is the newest, opening it will say what is wrong
+        return True, written_s, name
 
 
 def insert(connection: sqlite3.Connection, results: Iterable[Result]) -> int:

@@ -1,6 +1,7 @@
 """``downwind export``: stored results as a table."""
 
 import logging
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +13,7 @@ from deploy.store.result import KINDS, Kind
 from deploy.tables.output import OutputOption, write_table
 
 if TYPE_CHECKING:
+    from deploy.site.site import Site
     from deploy.store.export import Selection
     from deploy.store.reader import Results
 
@@ -105,13 +107,17 @@ def _write_ameriflux(
 
 def _open(file: Path, set_name: str | None) -> tuple["Results", float | None]:
     """The results, and the length of a period if a site file gives it."""
+    from deploy.report.doubts import doubts, unfinished
     from deploy.store.reader import read_results
     from deploy.store.sets import read_set, set_names
 
     if _is_database(file):
         if set_name:
             raise InputError(f"--set needs a site file, and {file} is a database. Leave it out.")
-        return read_results(file), None
+        results = read_results(file)
+        if results.is_unfinished():
+            log.warning("%s", unfinished(results))
+        return results, None
 
     from deploy.site.load import load_site
 
@@ -120,7 +126,20 @@ def _open(file: Path, set_name: str | None) -> tuple["Results", float | None]:
     others = [name for name in set_names(site.data_dir) if name != results.path.stem]
     if others and not set_name:
         log.info("This is the set %s. --set chooses from: %s", results.path.stem, ", ".join(others))
-    return results, site.period_s
+    for doubt in doubts(site, results, not set_name):
+        log.warning("%s", doubt)
+    return results, _period_s(site, results.path.stem)
+
+
+def _period_s(site: "Site", set_name: str) -> float:
+    """That with which the set was made, if it was recorded."""
+    from deploy.report.provenance import read_provenance
+
+    with suppress(InputError, OSError):
+        for made_with in read_provenance(site.data_dir, set_name)[-1:]:
+            if isinstance(period_s := made_with.tables["site"].get("period_s"), int | float):
+                return period_s
+    return site.period_s
 
 
 def _is_database(file: Path) -> bool:

@@ -47,6 +47,7 @@ def command(
         raise InputError('a report needs matplotlib; run: pip install "downwind[report]"')
     from deploy.report.campaign import stored_campaign, table_campaign
     from deploy.report.pages.periods import campaign_html
+    from deploy.report.pages.summary import thin_cover
     from deploy.report.pages.surveys import surveys_html
     from deploy.report.surveys import stops_campaign, stored_surveys
     from deploy.site.load import load_site
@@ -65,12 +66,16 @@ def command(
     place = load_site(site, ports=False)
     zone = zone or timezone(timedelta(hours=round((place.longitude or 0) / 15)))
     surveys = [] if table else stored_surveys(place, set_name, *span)
+    is_van = bool(surveys) and all(sensor.gps for sensor in place.sensors)
     if table:
-        page = campaign_html(table_campaign(place, table, *span, jobs), surveys, zone)
-    elif surveys and all(sensor.gps for sensor in place.sensors):
-        page = surveys_html(stops_campaign(place, set_name, surveys), surveys, zone)
+        campaign = table_campaign(place, table, *span, jobs)
+    elif is_van:
+        campaign = stops_campaign(place, set_name, surveys)
     else:
-        page = campaign_html(stored_campaign(place, set_name, *span), surveys, zone)
+        campaign = stored_campaign(place, set_name, *span)
+    for doubt in filter(None, [*campaign.doubts, None if is_van else thin_cover(campaign)]):
+        log.warning("%s", doubt)
+    page = (surveys_html if is_van else campaign_html)(campaign, surveys, zone)
     with replacing(output) as draft:
         draft.write_text(page, encoding="utf-8")
     log.info("wrote %s", output)

@@ -12,7 +12,7 @@ from deploy.report.campaign import Campaign, Record
 from deploy.report.figures.site import site_map, wind_rose
 from deploy.report.figures.style import svg
 from deploy.report.pages.markup import Html, image, joined, table, tag
-from deploy.report.provenance import Provenance, current_provenance
+from deploy.report.provenance import Provenance, changed_settings, current_provenance
 from deploy.report.rates import standard_offset_s
 from deploy.site.site import Site
 
@@ -41,6 +41,7 @@ def document(campaign: Campaign, sections: Sequence[Html], zone: tzinfo) -> str:
     body = tag(
         "body",
         tag("header", tag("h1", title), tag("p", span)),
+        *(tag("p", doubt, class_="doubt") for doubt in campaign.doubts),
         *(tag("section", section) for section in sections),
         tag("section", *_settings(campaign, zone)),
         tag("footer", f"{made}, from {campaign.origin}."),
@@ -98,7 +99,7 @@ def _settings(campaign: Campaign, zone: tzinfo) -> Iterator[Html]:
     first, *later = campaign.provenance or [now]
     if not campaign.provenance:
         yield tag("p", "These results have no record of their settings. These are today's.")
-    elif campaign.provenance[-1].tables != now.tables:
+    elif changed_settings(campaign.provenance[-1], campaign.site):
         yield tag("p", "The site file now differs from these settings. The map shows it as it is.")
     yield tag("p", f"downwind {first.version}, with {campaign.site.path.name}:")
     yield _tables(first.tables)

@@ -7,6 +7,7 @@ from deploy.report.mean import DAY_S, MIN_PERIODS, Mean
 from deploy.report.pages.markup import Html, joined, number, percent, table, tag
 from deploy.report.rates import SourceRates, summed_mean
 from deploy.site.options.inventory import InventorySection
+from flux.periods import iso_time
 from infer.inversion.emission import KG_D_PER_G_S
 from infer.inversion.errors import MODEL_ERROR
 
@@ -34,6 +35,19 @@ def summary(campaign: Campaign, sources: Sequence[SourceRates]) -> Html:
     )
 
 
+def thin_cover(campaign: Campaign) -> str | None:
+    """A warning, if the total rests on little of its span."""
+    used = [record for record in campaign.records if record.used]
+    used_s, span_s = len(used) * campaign.period_s, campaign.end_s - campaign.start_s
+    if not used or used_s >= _THIN_COVER * span_s:
+        return None
+    first, last = iso_time(used[0].end_s - campaign.period_s), iso_time(used[-1].end_s)
+    return (
+        f"The total is extrapolated to {duration(span_s)} from only {duration(used_s)} of usable "
+        f"periods, between {first} and {last}. --from and --to choose a shorter span."
+    )
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("days", DAY_S), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
@@ -51,20 +65,24 @@ def interval(mean: Mean, scale: float = 1.0) -> str:
 def _cards(
     campaign: Campaign, sources: Sequence[SourceRates], whole: Mean | None, days: float
 ) -> Html:
-    def card(title: str, value: str, unit: str, detail: str) -> Html:
+    def card(title: str, value: str, unit: str, *details: str) -> Html:
         figure = tag("p", tag("strong", value), f" {unit}")
-        return tag("div", tag("h3", title), figure, tag("p", detail), class_="card")
+        lines = (tag("p", detail) for detail in details)
+        return tag("div", tag("h3", title), figure, *lines, class_="card")
+
+    def limits(mean: Mean, scale: float) -> str:
+        return "no interval" if mean.low is None else f"95 %: {interval(mean, scale)}"
 
     used = sum(record.used for record in campaign.records)
     cards = []
     if whole:
         of = "" if len(sources) == 1 else ", all sources"
-        for title, scale, unit in (
-            (f"Mean emission{of}", 1.0, "kg/d"),
-            (f"Total in {duration(days * DAY_S)}", days, "kg"),
-        ):
-            detail = "no interval" if whole.low is None else f"95 %: {interval(whole, scale)}"
-            cards.append(card(title, number(whole.value * scale), unit, detail))
+        cards.append(card(f"Mean emission{of}", number(whole.value), "kg/d", limits(whole, 1)))
+        title, details = f"Total in {duration(days * DAY_S)}", [limits(whole, days)]
+        if thin_cover(campaign):
+            title = f"Extrapolated to {duration(days * DAY_S)}"
+            details.append(f"from only {duration(used * campaign.period_s)} of data")
+        cards.append(card(title, number(whole.value * days), "kg", *details))
     cover = percent(min(1, used * campaign.period_s / DAY_S / days))
     of_all = f"of {len(campaign.records):,}"
     cards.append(card("Periods used", f"{used:,}", of_all, f"covering {cover} of the time"))
@@ -76,9 +94,9 @@ def _row(name: str, mean: Mean | None, sources: Sequence[SourceRates], days: flo
     used = f"{first.used.sum():,} of {first.used.size:,}" if len(sources) == 1 else ""
     if mean is None:
         return [name, *["–"] * 6, used]
-    areas = {source.name: source.area_m2 for source in first.campaign.site.sources}
+    area_m2 = first.campaign.area_m2(name)
     g_s = mean.value / KG_D_PER_G_S
-    flux = number(g_s / areas[name]) if areas.get(name) else "–"
+    flux = number(g_s / area_m2) if area_m2 else "–"
     totals = number(mean.value * days), interval(mean, days)
     return [name, number(mean.value), interval(mean), number(g_s), flux, *totals, used]
 
