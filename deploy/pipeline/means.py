@@ -16,6 +16,9 @@ FROZEN_S = 60.0
 """So many samples over so long, with no change in any column, are no measurement."""
 
 _USUAL_PAUSE_S = 30.0  # as while a scanner turns
+_SLOW_ANALYSER_S = 5.0
+_LONGEST_ROUND = 1 / 3
+"""Of a period: how long a scanner may be away at its other channels."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,13 @@ class Mean:
 
 
 def sensor_mean(sensor: SiteSensor, raw: RawPeriod) -> Mean:
-    """A channel is covered while its instrument is sending and its own readings are usable."""
+    """A channel is covered while its instrument is scanning and its own readings are usable."""
     block = raw.of(sensor.instrument or "")
     sending = coverage(block.time_s, raw)
     channels = np.nan_to_num(block.column("channel"), nan=1)
     if sensor.channel is not None:
         block = block.select(channels == sensor.channel)
+        sending = min(sending, _visited(block.time_s, raw))
     elif (channels != channels[:1]).any():
         return Mean(sensor.name, flags=("channels_mixed",))
     measured = np.isfinite(block.column("conc_ppm"))
@@ -75,15 +79,28 @@ def usable(block: Block, column: str, raw: RawPeriod) -> Block:
 
 
 def coverage(time_s: Floats, raw: RawPeriod) -> float:
-    """The share of the period that is not in an unusually long pause between samples."""
+    """The share of the period that is not in an unusually long pause between samples.
+
+    No pause of over a tenth of the period is usual, or two samples would cover all of it.
+    """
     if not time_s.size:
         return 0.0
-    length_s = raw.end_s - raw.start_s
-    pauses_s = np.diff(np.sort(time_s), prepend=raw.start_s, append=raw.end_s)
+    length_s, pauses_s = raw.end_s - raw.start_s, _pauses_s(time_s, raw)
     usual_s = float(np.median(pauses_s[1:-1])) if time_s.size > 1 else 0.0
+    usual_s = min(usual_s, max(length_s / 10, _SLOW_ANALYSER_S))
     allowed_s = max(3 * usual_s, min(_USUAL_PAUSE_S, length_s / 10))
     missing_s = (pauses_s[pauses_s > allowed_s] - usual_s).sum()
     return float(1 - missing_s / length_s)
+
+
+def _visited(time_s: Floats, raw: RawPeriod) -> float:
+    """One while a scanner keeps coming back to a channel, falling to zero if it never does."""
+    overdue = _pauses_s(time_s, raw) / (raw.end_s - raw.start_s) - _LONGEST_ROUND
+    return float(1 - overdue.clip(min=0).sum() / (1 - _LONGEST_ROUND))
+
+
+def _pauses_s(time_s: Floats, raw: RawPeriod) -> Floats:
+    return np.diff(np.sort(time_s), prepend=raw.start_s, append=raw.end_s)
 
 
 def changes(block: Block) -> NDArray[np.bool_]:

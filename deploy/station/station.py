@@ -103,6 +103,10 @@ class Station:
             raise ValueError(f"a note is named @SOMETHING and has at most {MAX_NOTE_BYTES} bytes")
         self._recorder.deliver(Record(name, data, *self.clock.now()))
 
+    def secure(self) -> None:
+        """Wait until all that attachments have been fed would survive a power cut."""
+        self._recorder.secure(self._recorder.handed)
+
     def check(self) -> None:
         """Raise ``InputError`` or ``OSError`` if only a restart can help."""
         for worker in (self._recorder, self._processor, self._inferrer, self._caretaker):
@@ -189,7 +193,10 @@ class Station:
                 each.silence_s,
             )
             self._readers.append(self._run(reader))
-            self._watches[each.name] = Watch(each, reader, needs_w=each.name in sonics)
+            channels = [s.channel for s in site.sensors if s.instrument == each.name and s.channel]
+            self._watches[each.name] = Watch(
+                each, reader, each.name in sonics, channels, site.period_s
+            )
 
     def _stop_reading(self) -> None:
         """Ahead of the rest, which then finishes what has been read."""

@@ -1,6 +1,7 @@
 """Judges one instrument by its samples, and has its port reopened when they make no sense."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -29,9 +30,19 @@ class Watch:
 
     Args:
         needs_w: whether the turbulence method needs a vertical wind from it.
+        channels: those that sensors need of it, each at least once in ``period_s``.
     """
 
-    def __init__(self, instrument: Instrument, reader: PortReader, needs_w: bool = False) -> None:
+    def __init__(
+        self,
+        instrument: Instrument,
+        reader: PortReader,
+        needs_w: bool,
+        channels: Iterable[int],
+        period_s: float,
+    ) -> None:
+        self._period_s = period_s
+        self._channel_s = dict.fromkeys(channels, 0.0)
         self._instrument, self._reader, self._needs_w = instrument, reader, needs_w
         self._state: State = "starting"
         self._lacks_w = False
@@ -49,6 +60,7 @@ class Watch:
         """Take the new samples, and the totals so far."""
         if self._window is None or self._reader.state != "open":
             self._last_s = dict.fromkeys(self._last_s, now_s)
+            self._channel_s = dict.fromkeys(self._channel_s, now_s)
         if self._window is None:
             self._first_counts = self._counts = replace(counts)
             self._window = now_s, counts.samples
@@ -94,6 +106,10 @@ class Watch:
         }.get(self.state)
         if what is None and self._lacks_w:
             what = 'sends no vertical wind; add [turbulence] with method = "sigma-t"'
+        overdue_s = self._last_s["sampled"] - self._period_s
+        missed = [str(channel) for channel, at_s in self._channel_s.items() if at_s < overdue_s]
+        if what is None and missed:
+            what = f"has not read channel {', '.join(missed)} for a period; check its scanner"
         return what and f"{instrument.name} {what}"
 
     def warning(self) -> str | None:
@@ -106,6 +122,9 @@ class Watch:
 
     def _take(self, now_s: float, block: Block, counts: Counts) -> None:
         self._last_s["sampled"] = now_s
+        for channel in self._channel_s:
+            if channel in np.nan_to_num(block.column("channel"), nan=1):
+                self._channel_s[channel] = now_s
         if counts.rejected - self._counts.rejected < len(block):
             self._last_s["accepted"] = now_s
             self._lacks_w = self._needs_w and bool(

@@ -181,6 +181,8 @@ def scans(first_s, last_s, ppm=None, distance_m=100.0):
     [
         ([scans(1, 900)], 1, "", True),
         ([scans(1, 300), scans(481, 900)], 0.8, "concentration_gaps", True),
+        ([scans(t, t) for t in range(1, 900, 75)], 1, "", True),
+        ([scans(100, 100), scans(401, 401)], 0.31, "concentration_sparse", False),
         ([scans(1, 360)], 0.4, "concentration_sparse", False),
         ([scans(1, 360), scans(361, 900, np.nan)], 0.4, "concentration_sparse", False),
         ([scans(1, 720), scans(721, 900, 9)], 0.8, "concentration_gaps;concentration_frozen", True),
@@ -196,6 +198,18 @@ def test_a_concentration_says_what_is_wrong_with_it(tmp_path, blocks, coverage, 
     assert (row["flags"], row["valid"]) == (flags, valid)
     assert row["coverage"] == pytest.approx(coverage, abs=0.01)
     assert row["conc_ppm"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("is_its_turn", "flags"),
+    [(lambda t: t % 240 < 30, ()), (lambda t: t < 3, ("concentration_sparse",))],
+)
+def test_a_channel_is_covered_only_if_the_scanner_comes_back(tmp_path, is_its_turn, flags):
+    site = write_site(tmp_path, LASER.replace("height_m = 1.0", "height_m = 1.0\nchannel = 1"))
+    block = scans(1, 900)
+    block = Block(block.time_s, {**block.columns, "channel": 2.0 - is_its_turn(block.time_s)})
+    [mean] = Summariser(site).summarise(RawPeriod(0, 900, {"laser": block})).means
+    assert mean.flags == flags
 
 
 def test_a_fault_in_the_processing_flags_the_period(tmp_path, monkeypatch):
