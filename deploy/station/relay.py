@@ -39,6 +39,11 @@ class Relay(Attachment):
         else:
             minutes = self._minutes.close_until(update.tick.time_s - _SILENCE_S)
         for minute in minutes:
-            about = {"height_m": settings.height_m, "clock_synced": update.tick.stamp.synced}
+            about = {
+                "height_m": settings.height_m,
+                "mount_bearing_deg": settings.mount_bearing_deg,
+                "mount_sector_deg": settings.mount_sector_deg,
+                "clock_synced": update.tick.stamp.synced,
+            }
             fields = period_moments(minute, settings).fields()
             self._publisher.publish_moments(minute.end_s, {**about, **fields})

@@ -15,7 +15,7 @@ from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
 from deploy.site.options.settings import BackgroundSection
 from deploy.site.site import Site
-from deploy.store.sets import LIVE, set_names
+from deploy.store.sets import LIVE, is_unfinished, set_names
 from deploy.survey.fitting import Fitter, Outcome, Stop
 from infer.survey.fit import MAX_STOPS
 
@@ -39,8 +39,9 @@ def stops_folder(site: Site, set_name: str) -> Path:
 
 
 def latest_table(site: Site) -> Path:
-    """That of the station's latest survey; failing that, of the newest set that has one."""
-    for name in (LIVE, *reversed(set_names(site.data_dir))):
+    """That of the station's latest survey; failing that, of the newest finished set with one."""
+    finished = [name for name in set_names(site.data_dir) if not is_unfinished(site.data_dir, name)]
+    for name in (LIVE, *reversed(finished)):
         if tables := sorted(stops_folder(site, name).glob("*.csv")):
             return tables[-1]
     raise InputError(f"{site.data_dir} holds no stops yet; name a TABLE, or run the station first")

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -149,6 +150,14 @@ def _warn_of_ratios(table: PeriodTable) -> None:
         )
 
 
+def _mostly_moved(table: PeriodTable) -> set[str | None]:
+    """The ``sensor`` cells of which most rows have a position. There, none is a lost fix."""
+    moved: Counter[str | None] = Counter()
+    for row in table.rows:
+        moved[row.text("sensor")] += -1 if row.number("x_m") is None else 1
+    return set(+moved)
+
+
 class _RowReader:
     def __init__(self, site: Site, table: PeriodTable, for_q: bool) -> None:
         self._site, self._table, self._for_q = site, table, for_q
@@ -156,6 +165,7 @@ class _RowReader:
         self._units = {stem: _unit(table, stem) for stem in ("conc", "background") if for_q}
         self._problems: dict[int, str] = {}
         self._unplaced = 0
+        self._moving = _mostly_moved(table)
 
     def entry(self, row: PeriodRow) -> Entry:
         layer, readings = self._layer(row), self._readings(row)
@@ -260,6 +270,9 @@ class _RowReader:
     def _position(self, row: PeriodRow, sensor: SiteSensor) -> tuple[float, float] | None:
         x_m, y_m = row.number("x_m"), row.number("y_m")
         if x_m is None and y_m is None and sensor.geometry is not None:
+            if sensor.geometry.is_point and row.text("sensor") in self._moving:
+                problem = f"x_m and y_m are empty, but most rows move {sensor.name!r}; fill them in"
+                self._problems[row.line] = problem
             return None
         if sensor.geometry is not None and not sensor.geometry.is_point:
             if row.text("sensor") or len(self._sensors) == 1:

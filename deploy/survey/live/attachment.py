@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 
@@ -53,13 +54,13 @@ class _Fitting(Worker):
         revision: counts the ledgers that have been fitted.
     """
 
-    def __init__(self, books: Bookkeeper, adviser: Adviser) -> None:
+    def __init__(self, books: Bookkeeper, adviser: Adviser, secure: Callable[[], None]) -> None:
         super().__init__("survey's fit", stall_s=math.inf)
         self.queue: SimpleQueue[Checkpoint] = SimpleQueue()
         self.scene: tuple[Floats, Turbulence] | None = None
         self.advice: Advice | None = None
         self.revision = 0
-        self._books, self._adviser = books, adviser
+        self._books, self._adviser, self._secure = books, adviser, secure
         self._advise_at = 0.0
         self._writing, self._is_abandoned = threading.Lock(), False
 
@@ -78,6 +79,7 @@ class _Fitting(Worker):
             return False
         is_changed = checkpoint.ledger != self._books.account.ledger
         account = self._books.refit(checkpoint.ledger)
+        self._secure()  # so that a rebuild has the stops and the commands that this fit rests on
         with self._writing:
             if self._is_abandoned:
                 return False
@@ -109,7 +111,8 @@ class LiveSurvey(Attachment, Survey):
         self._start = Checkpoint.load(books.checkpoint_path)
         self._surveyor = Surveyor(site, self._start)
         adviser = Adviser(next(iter(books.fitters.values())), self._surveyor.sensor.height_m)
-        self._fitting, self._outlook = _Fitting(books, adviser), Outlook(site, self._surveyor)
+        self._fitting = _Fitting(books, adviser, self._station.secure)
+        self._outlook = Outlook(site, self._surveyor)
         self._letterbox = Letterbox(site)
         self._listener: Listener | None = None
         if site.survey.wind == "tower":

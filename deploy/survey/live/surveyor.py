@@ -6,11 +6,13 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 
 from acquire.clock import MICROSECONDS
 from acquire.errors import InputError
 from acquire.record import Record
+from acquire.samples import Block
 from deploy.pipeline.replay import Place
 from deploy.pipeline.stream import Update
 from deploy.pipeline.summary import anemometers
@@ -69,6 +71,7 @@ class Surveyor:
         self._fixes: deque[Fix] = deque()
         self._queue: deque[Halt | _Order] = deque()
         self._tick: Tick | None = None
+        self._gps_time_s = math.nan
         self._lap, self._now_s = start.resume
 
     @property
@@ -101,7 +104,7 @@ class Surveyor:
         self.gauge.add(update.samples, min(self._oldest_s(), self._now_s - RECENT_S))
         if block := update.samples.get(str(self.sensor.gps)):
             assert self._site.projection
-            fixes = fixes_of(block, self._site.projection)
+            fixes = fixes_of(self._fresh(block), self._site.projection)
             self._fixes += (fix for fix in fixes if (tick.lap, fix.time_s) > self._accounted)
             self.fix = fixes[-1] if fixes else self.fix
         for note in update.notes:
@@ -118,6 +121,12 @@ class Surveyor:
         return Checkpoint(
             self.ledger, resume, self._obeyed, course, points[points[:, 0] <= resume[1]]
         )
+
+    def _fresh(self, block: Block) -> Block:
+        """Without fixes that repeat the time of the one before: a frozen GPS would park the van."""
+        times_s = np.append(self._gps_time_s, block.column("gps_time_s"))
+        self._gps_time_s = times_s[-1]
+        return block.select(times_s[1:] != times_s[:-1])
 
     def _oldest_s(self) -> float:
         """The time from which samples are still needed."""

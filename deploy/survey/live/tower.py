@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from acquire.record import Record
@@ -26,11 +27,15 @@ _MAX_KEPT = 1000
 
 
 class Minute(NamedTuple):
-    """``is_synced`` says whether the van's own clock could be trusted when it came."""
+    """``is_synced`` says whether the clocks of both tower and van could be trusted.
+
+    ``mount_deg`` is the bearing of the anemometer's mount and the sector that it spoils.
+    """
 
     moments: Moments
     height_m: float
-    is_synced: bool = True
+    is_synced: bool
+    mount_deg: tuple[float, float] | None
 
 
 def read_minute(payload: bytes) -> Minute:
@@ -39,8 +44,13 @@ def read_minute(payload: bytes) -> Minute:
     height_m = body.get("height_m")
     if not isinstance(height_m, int | float) or not 0 < height_m < 500:
         raise messages.MalformedError("its height_m is missing or impossible")
+    bearing, sector = body.get("mount_bearing_deg"), body.get("mount_sector_deg")
+    mount_deg = None
+    if isinstance(bearing, int | float) and isinstance(sector, int | float):
+        mount_deg = bearing, sector
     try:
-        return Minute(Moments.from_fields(messages.time_of(body), body), height_m)
+        moments = Moments.from_fields(messages.time_of(body), body)
+        return Minute(moments, height_m, body.get("clock_synced") is not False, mount_deg)
     except ValueError as error:
         raise messages.MalformedError(str(error)) from None
 
@@ -68,7 +78,8 @@ class Tower:
         self._minutes: dict[float, Minute] = {}
 
     def add(self, note: Record) -> None:
-        minute = read_minute(note.data)._replace(is_synced=bool(note.synced))
+        minute = read_minute(note.data)
+        minute = minute._replace(is_synced=minute.is_synced and bool(note.synced))
         self._minutes[minute.moments.end_s] = minute
         if len(self._minutes) > _MAX_KEPT:
             del self._minutes[next(iter(self._minutes))]
@@ -109,7 +120,7 @@ class Tower:
 
 
 def _settings(site: Site, minute: Minute) -> FluxSettings:
-    return site.turbulence.settings(
+    settings = site.turbulence.settings(
         height_m=minute.height_m,
         has_vertical_wind=not math.isnan(minute.moments.mean[2]),
         displacement_m=site.displacement_m,
@@ -118,3 +129,7 @@ def _settings(site: Site, minute: Minute) -> FluxSettings:
         longitude=site.longitude,
         pressure_hpa=site.pressure_hpa,
     )
+    if minute.mount_deg is None:
+        return settings
+    bearing_deg, sector_deg = minute.mount_deg
+    return replace(settings, mount_bearing_deg=bearing_deg, mount_sector_deg=sector_deg)

@@ -20,6 +20,7 @@ from deploy.site.options.mqtt import MqttSection
 from deploy.station.station import Station
 from deploy.survey.factory import make_survey
 from deploy.survey.live import tower
+from deploy.survey.live.surveyor import NOTE
 from deploy.survey.snapshot import find_survey
 from infer.model import MODELS
 from tests.support import van
@@ -72,6 +73,8 @@ def test_a_survey_from_bytes_to_broker_and_back(tmp_path, records, broker, downw
         assert "no stop 8" in downwind("survey", site.path, "--exclude", 8).err
         assert downwind("survey", site.path, "--exclude", 4).status == 0
         assert heard.wait_for("downwind/van/survey/total", 8)[-1]["n_stops"] == 6
+        archived = (r.instrument for batch in batches(raw_files(site)) for r in batch)
+        assert NOTE in archived  # on the disk before the fit that rests on it
         assert downwind("survey", site.path, "--end").status == 0
         ended = snapshot_when(survey, lambda now: now.state == "ended" and now.stops[3].excluded)
         assert ended.revision > seen.revision

@@ -108,6 +108,7 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
         table.read_text().splitlines()[1],
         "2026-06-01T13:00:00Z,120,20,99,0.3,-40,0.02,270,20,false",
         "2026-06-01T13:10:00Z,120,20,oops,0.3,-40,0.02,270,20,",
+        "2026-06-01T13:12:00Z,,,9,0.3,-40,0.02,270,20,",
         "2026-06-01T13:15:00Z,120,20,2900,0.3,-40,0.02,270,20,",
         "2026-06-01T13:20:00Z,120,20,99,,,,,20,",
     ]
@@ -121,7 +122,7 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
     )
     assert "line 10 repeats" in said
     stops, _ = run(downwind, site, table, "--stops")
-    assert [row["used"] for row in stops] == ["true"] * 8 + ["false"] * 4
+    assert [row["used"] for row in stops] == ["true"] * 8 + ["false"] * 5
     assert column(stops, "modelled_ppm")[:8] == pytest.approx(column(stops, "conc_ppm")[:8])
     assert column(stops, "modelled_ppm")[8] == pytest.approx(column(stops, "conc_ppm")[0])
     assert stops[-2]["flags"] == "bad_row;implausible_concentration"

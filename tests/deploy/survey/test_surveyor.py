@@ -87,10 +87,10 @@ def test_a_mast_gives_no_wind_until_the_van_has_moved(tmp_path):
     assert "no_heading" in stop.flags
 
 
-def minute(end_s):
+def minute(end_s, **about):
     air = van.WEATHER(end_s - np.arange(600) / 10)
     rows = np.array([air[name] for name in ("east_m_s", "north_m_s", "w_m_s", "sonic_temp_c")])
-    fields = {"height_m": 2.0, **Moments.of(end_s - 60, end_s, rows, 1.0).fields()}
+    fields = {"height_m": 2.0, **about, **Moments.of(end_s - 60, end_s, rows, 1.0).fields()}
     return messages.encode("tower", end_s, fields)
 
 
@@ -100,6 +100,25 @@ def test_a_stop_waits_for_the_tower_but_not_for_ever(tmp_path, records):
     stops = stops_of(site, van.with_notes(records, tower.NOTE, late))
     check_wind(stops[:3], 3)
     assert [stop.flags for stop in stops[3:]] == [("no_wind",)] * 3
+
+
+def test_a_stop_has_the_doubts_of_the_tower(tmp_path, records):
+    about = {"mount_bearing_deg": 270, "mount_sector_deg": 10, "clock_synced": False}
+    sent = [(t + 5, minute(START_S + t, **about)) for t in range(60, 300, 60)]
+    site = van.write_site(tmp_path, TOWER, more="")
+    stop = stops_of(site, van.with_notes(records, tower.NOTE, sent))[0]
+    assert not stop.valid
+    assert {"wind_through_mount", "clock_unsynced"} <= set(stop.flags)
+
+
+def test_a_frozen_gps_does_not_keep_the_van_parked(tmp_path, records):
+    def is_frozen(record):
+        return record.instrument == "gps" and 120 < record.time_us / 1e6 - START_S < 240
+
+    site, last = van.write_site(tmp_path), next(filter(is_frozen, records)).data
+    first = stops_of(site, [r._replace(data=last) if is_frozen(r) else r for r in records])[0]
+    assert first.end_s == pytest.approx(START_S + 120, abs=3)
+    assert first.reading.conc_ppm == pytest.approx(van.true_ppm(site)[0], rel=0.02)
 
 
 @pytest.mark.parametrize("payload", [b"{", b'{"schema":1,"height_m":2}', b'{"schema":1}'])
