@@ -147,7 +147,9 @@ def _with_thermistor(
     clean = screened.period
     if screened.coverage < settings.min_coverage or clean.time_s.size < MIN_SAMPLES:
         return sigma_t.sigma_t(result, whole, None, settings)
-    result = result.flagged(slow_sampling=screened.rate_hz < _SLOWEST_HZ)
+    result = result.flagged(
+        slow_sampling=screened.rate_hz < _SLOWEST_HZ, clipped="clipped" in screened.flags
+    )
     if result.air_temp_c == result.sonic_temp_c:
         result = replace(result, air_temp_c=float(clean.values[0].mean()))
     seen = sigma_t.corrected_for_thermistor(sigma_t.fluctuations(clean, wind), settings)

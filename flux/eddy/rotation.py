@@ -3,13 +3,17 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from flux.periods import Array
 from flux.settings import Plane
 
 MIN_PLANE_PERIODS = 10
 _MIN_SPREAD_M_S = 0.3
+_OFF_PLANE_SLOPE = math.tan(math.radians(5))
+_OFF_PLANE_M_S = 0.25
+"""In light wind, a period's mean can rise this fast by chance."""
+_TRIAL_PLANES = 200
 
 
 def wind_direction_deg(east_m_s: float, north_m_s: float) -> float:
@@ -41,13 +45,39 @@ def planar_rotation(mean: Array, plane: Plane) -> Array:
     return np.array([np.cross(across, normal), across, normal])
 
 
+def is_off_plane(mean_winds: Array, plane: Plane) -> NDArray[np.bool_]:
+    """Which mean winds (east, north, up) cross the plane, as when the sonic has been moved."""
+    east, north, up = mean_winds.T
+    across = up - plane.offset_m_s - plane.east_slope * east - plane.north_slope * north
+    allowed = np.maximum(_OFF_PLANE_M_S, _OFF_PLANE_SLOPE * np.hypot(east, north))
+    return np.asarray(np.abs(across) > allowed)
+
+
 def fit_plane(mean_winds: ArrayLike) -> Plane:
     """The planar fit of Wilczak et al. (2001), from a row of (east, north, up) per period.
+
+    Periods that are off the plane of the others are left out.
 
     Raises:
         ValueError: the periods are too few, or their winds too alike, to fix a plane.
     """
     winds = np.asarray(mean_winds, dtype=np.float64).reshape(-1, 3)
+    plane = _plane_of_most(winds, _least_squares(winds))
+    for _ in range(2):
+        plane = _least_squares(winds[~is_off_plane(winds, plane)])
+    return plane
+
+
+def _plane_of_most(winds: Array, overall: Plane) -> Plane:
+    """The least median residual (Rousseeuw 1984), since a few strong winds can turn ``overall``."""
+    design = np.column_stack((np.ones(len(winds)), winds[:, :2]))
+    triples = np.random.default_rng(0).integers(len(winds), size=(_TRIAL_PLANES, 3))
+    trials = [np.linalg.lstsq(design[each], winds[each, 2])[0].tolist() for each in triples]
+    planes = [overall, *(Plane(*trial) for trial in trials)]
+    return min(planes, key=lambda plane: float(np.median(np.abs(design @ plane - winds[:, 2]))))
+
+
+def _least_squares(winds: Array) -> Plane:
     if len(winds) < MIN_PLANE_PERIODS:
         raise ValueError(
             f"a planar fit needs at least {MIN_PLANE_PERIODS} complete periods, and there are "

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from flux.eddy import faults
 from flux.eddy.despike import THRESHOLDS, despike, window_s
+from flux.eddy.faults import Mask
 from flux.periods import Array, Period
 from flux.settings import FluxSettings
 
-Mask = NDArray[np.bool_]
-
 _FROZEN_S = 10.0
+_STUCK_S = 30.0  # on a still night, a sound w at 0.01 m/s has rested for over 10 s
 _FROZEN_SAMPLES = 60
 _SPIKE_SHARE = 0.01
 
@@ -33,66 +33,75 @@ def screen_wind(period: Period, settings: FluxSettings) -> Screened:
     The limits come before despiking, so that a wild value does not widen the band.
     """
     east, north, up, temp_c = period.values
+    rate_hz = settings.rate_hz or period.rate_hz()
+    shortest = _samples_in(_STUCK_S, rate_hz)
     with np.errstate(over="ignore"):
         plausible = east * east + north * north <= settings.max_speed_m_s**2
     rows = [0, 1]
+    stuck, stuck_temp = np.zeros((2, east.size), bool)
     if settings.method == "sonic":
         plausible &= np.abs(up) <= settings.max_w_m_s
+        stuck[plausible] = faults.stuck(up[plausible], shortest)
         rows.append(2)
+    stuck[plausible] |= faults.stuck_level(east[plausible], north[plausible], shortest)
     has_temp = plausible & _plausible_temp(temp_c, settings)
-    if 2 * np.count_nonzero(has_temp) > np.count_nonzero(plausible):
-        plausible = has_temp
+    stuck_temp[has_temp] = faults.stuck(temp_c[has_temp], shortest)
+    if 2 * np.count_nonzero(has_temp & ~stuck & ~stuck_temp) > np.count_nonzero(plausible & ~stuck):
+        plausible, stuck = has_temp, stuck | stuck_temp
         rows.append(3)
-    return _screen(period, rows, plausible, settings.rate_hz, THRESHOLDS, settings.despike)
+    return _screen(period, rows, plausible, stuck, rate_hz, THRESHOLDS, settings.despike)
 
 
 def screen_temperature(period: Period, settings: FluxSettings) -> Screened:
     """Screen a thermistor's single row of temperature."""
     plausible = _plausible_temp(period.values[0], settings)
-    return _screen(period, [0], plausible, None, THRESHOLDS[3:], settings.despike)
+    stuck = np.zeros_like(plausible)  # with one row, that is the same as frozen
+    return _screen(
+        period, [0], plausible, stuck, period.rate_hz(), THRESHOLDS[3:], settings.despike
+    )
 
 
 def _plausible_temp(temp_c: Array, settings: FluxSettings) -> Mask:
     return (temp_c >= settings.min_temp_c) & (temp_c <= settings.max_temp_c)
 
 
+def _samples_in(seconds: float, rate_hz: float) -> int:
+    return max(_FROZEN_SAMPLES, round(seconds * rate_hz))
+
+
 def _screen(
     period: Period,
     rows: list[int],
     plausible: Mask,
-    rate_hz: float | None,
+    stuck: Mask,
+    rate_hz: float,
     thresholds: tuple[float, ...],
     remove_spikes: bool,
 ) -> Screened:
-    rate_hz = rate_hz or period.rate_hz()
     values = period.values[rows]
-    frozen = _frozen(values, max(_FROZEN_SAMPLES, round(_FROZEN_S * rate_hz)))
+    frozen = stuck | faults.frozen(values, _samples_in(_FROZEN_S, rate_hz))
     flags = {
         "out_of_limits": bool((~plausible & ~np.isnan(values).any(axis=0)).any()),
         "wind_frozen": bool(frozen.any()),
     }
     good = plausible & ~frozen
-    values = values.compress(good, axis=1)
-    count = values.shape[1]
+    time_s, values = period.time_s[good], values.compress(good, axis=1)
     spikes = [0]
-    if remove_spikes and count:
+    if remove_spikes and time_s.size:
         window = round(window_s(period.length_s) * rate_hz)
         spikes = despike(values, tuple(thresholds[row] for row in rows), window)
-        flags["spikes"] = max(spikes) >= max(_SPIKE_SHARE * count, 10)
+        flags["spikes"] = max(spikes) >= max(_SPIKE_SHARE * time_s.size, 10)
+        if (wild := np.any([faults.wild(row) for row in values], axis=0)).any():
+            flags["out_of_limits"] = True
+            time_s, values = time_s[~wild], values.compress(~wild, axis=1)
+    count = time_s.size
     kept = np.full((len(period.values), count), np.nan)
     kept[rows] = values
+    flags["clipped"] = any(map(faults.is_clipped, kept[-2:]))  # east and north each mix u and v
     return Screened(
-        Period(period.start_s, period.end_s, period.time_s[good], kept),
+        Period(period.start_s, period.end_s, time_s, kept),
         rate_hz,
         min(1.0, round(count / (rate_hz * period.length_s), 4)) if rate_hz else 0.0,
         sum(spikes),
         tuple(name for name, raised in flags.items() if raised),
     )
-
-
-def _frozen(values: Array, shortest: int) -> Mask:
-    """The samples in runs of at least ``shortest`` in which nothing changes."""
-    count = values.shape[1]
-    changes = np.flatnonzero((values[:, 1:] != values[:, :-1]).any(axis=0)) + 1
-    lengths = np.diff(changes, prepend=0, append=count)
-    return (lengths >= shortest).repeat(lengths)

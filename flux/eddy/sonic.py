@@ -8,7 +8,7 @@ import numpy as np
 
 from flux.eddy import quality, random_error, scales
 from flux.eddy.moments import Moments
-from flux.eddy.rotation import double_rotation, planar_rotation
+from flux.eddy.rotation import double_rotation, is_off_plane, planar_rotation
 from flux.periods import Array
 from flux.result import Turbulence
 from flux.settings import FluxSettings
@@ -45,6 +45,8 @@ def eddy_covariance(
         not_upright=abs(pitch_deg) > _FALLEN_DEG,
         upward_momentum=covariance[U, W] > _CLEAR_CORRELATION * sigma[U] * sigma[W],
     )
+    if settings.rotation == "planar-fit" and settings.plane:
+        result = result.flagged(off_plane=bool(is_off_plane(whole.mean[:3], settings.plane)))
     if min(ustar, speed) < _STILL_M_S:
         return result.flagged(no_turbulence=True)
     if base.air_temp_c is None or not sigma[T] > 1e-6:

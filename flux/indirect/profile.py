@@ -22,6 +22,8 @@ DRY_LAPSE_K_M = 0.0098
 _WORST_MISFIT = 3.0
 _USTAR_RANGE_M_S = (1e-3, 5.0)
 _LARGEST_T_STAR_K = 50.0
+_LARGEST_HEAT_FLUX_K_M_S = 1.0
+"""More than all the sun's heat, so a thermometer has failed."""
 
 Differences = Mapping[tuple[float, float], float]
 """For each pair of heights (a, b), the temperature at b less that at a, in kelvin."""
@@ -82,7 +84,7 @@ def fit_profile(
     }
     profiles = _Profiles(cups, potential, air_temp_c)
     solution = profiles.solve()
-    if solution is None:
+    if solution is None or abs(math.prod(solution)) > _LARGEST_HEAT_FLUX_K_M_S:
         return ProfileFit(n_cups=len(cups), flags=("no_profile_fit", *flags))
     ustar, t_star = solution
     obukhov_m = scales.obukhov_length(ustar, -ustar * t_star, air_temp_c)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from flux.flags import is_valid
 from flux.indirect.profile import fit_profile
 
 CUPS = (0.65, 1.12, 2.12, 3.6, 6.05)
@@ -84,3 +85,9 @@ def test_a_stalled_cup_is_left_out_and_a_dragging_one_is_noticed():
 def test_what_cannot_be_fitted_says_why(speeds, differences, flag):
     fit = fit_profile(speeds, differences, 12)
     assert (fit.ustar_m_s, fit.flags[0]) == (None, flag)
+
+
+def test_a_failed_cup_or_thermometer_gives_no_valid_layer():
+    speeds, differences = mast(0.3, -40, 0.003)
+    assert not is_valid(fit_profile(speeds | {0.65: 1.1}, differences, 12).flags)
+    assert fit_profile(speeds, {(0.3, 6): -20}, 10).flags == ("no_profile_fit",)
