@@ -20,6 +20,7 @@ STATUS_INTERVAL_S = 5.0
 REPLY_TIMEOUT_S = 2.0
 
 _STAMP = re.compile(rb"\d{2,4}[-/]\d\d[-/]\d\d[ T]+\d\d:\d\d:\d\d(\.\d+)?")
+_ALWAYS_IN_AIR = re.compile("CH4|CO2|N2O", re.IGNORECASE)
 _NO_DATA = b"ERR:3002"
 _OWN_COLUMNS = ("conc_ppm", "status", "repeat", "time")
 
@@ -88,9 +89,15 @@ class PicarroParser(LineParser):
         if is_polled_again:
             return None
         status = self._status if self._status_index is None else values[self._status_index]
-        is_good = any(values) and (math.isnan(status) or is_measuring(int(status)))
+        is_good = self._is_scanned(values) and (math.isnan(status) or is_measuring(int(status)))
         conc_ppm = self._options.calibrated(reading) if is_good else math.nan
         return conc_ppm, status, is_repeat, *values
+
+    def _is_scanned(self, values: list[float]) -> bool:
+        """A value is 0 until its first scan, whatever the status. Only a trace gas can truly be."""
+        if _ALWAYS_IN_AIR.search(self._options.fields[self._conc_index]):
+            return values[self._conc_index] != 0
+        return any(value for at, value in enumerate(values) if at != self._status_index)
 
     def _values(self, line: bytes) -> list[float]:
         """With no checksum, a polled line's opening stamp is the only sign that it is whole."""

@@ -188,3 +188,13 @@ def test_imet_before_and_after_a_fix():
 def test_imet_lines_that_lost_a_digit_or_hold_no_temperature():
     _, counts = parse("imet", XQ.replace(b"+2450", b"+250") + XQ.replace(b"+2450", b"+9999"))
     assert (counts.bad_frames, counts.samples, counts.rejected) == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("gas", "line", "is_reading"),
+    [("CH4", b"410 0 963\r", False), ("NH3", b"0 0 963\r", False), ("NH3", b"410 0 963\r", True)],
+)
+def test_a_picarro_value_that_was_never_scanned_is_no_reading(gas, line, is_reading):
+    fields = ("CO2", gas, "INST_STATUS")
+    _, counts = parse("picarro", line, mode="stream", fields=fields, conc_field=gas)
+    assert (counts.samples, counts.rejected) == (1, not is_reading)

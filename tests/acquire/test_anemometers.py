@@ -166,3 +166,12 @@ def test_mwv_capture_never_mixes_its_two_winds(reference_data, reference, angle,
     u, v = columns["u_m_s"][0], columns["v_m_s"][0]
     assert (direction("mwv", u, v), math.hypot(u, v)) == pytest.approx((angle, knots * 0.514444))
     assert_splits_alike("mwv", data, reference=reference)
+
+
+@pytest.mark.parametrize("body", ["Q,,005.00,M,00,", "Q,,-001.51,+000.10,M,00,"])
+def test_a_gill_frame_without_its_first_value_is_no_calm(body):
+    assert last_row("gill", gill(body)) == [NAN] * 4
+
+
+def test_young_w_from_the_level_speed_and_the_elevation():
+    assert last_row("young81000", b"4.00 90.0 45.0 25.14\r", format="689B") == [4, 0, 4, 25.14]

@@ -9,6 +9,7 @@ import numpy as np
 from acquire.drivers.lines import LineParser, Row, checked_fields, optional_number
 from acquire.drivers.protocol import Options, Parsed
 from acquire.drivers.sonics.wind import (
+    CALM_M_S,
     MPH_M_S,
     NO_WIND,
     SHARED_UNITS,
@@ -111,7 +112,7 @@ def _wind(fields: list[bytes], is_polar: bool, unit_m_s: float) -> tuple[float, 
     if not is_polar:
         return first * unit_m_s, second, w
     if math.isnan(first):  # under 0.05 m/s the direction is left empty
-        return 0.0, 0.0, w
+        return (0.0, 0.0, w) if abs(second) < CALM_M_S else (math.nan, math.nan, math.nan)
     return *from_polar(first, second), w
 
 

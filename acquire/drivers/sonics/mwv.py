@@ -5,7 +5,7 @@ from typing import Literal
 
 from acquire.drivers.lines import LineParser, Row, checked_fields, number
 from acquire.drivers.protocol import Options
-from acquire.drivers.sonics.wind import MPH_M_S, SHARED_UNITS, from_polar
+from acquire.drivers.sonics.wind import CALM_M_S, MPH_M_S, SHARED_UNITS, from_polar
 
 UNITS_M_S = {**SHARED_UNITS, b"S": MPH_M_S}
 _VALID = (b"A", b"00")
@@ -41,5 +41,5 @@ class MwvParser(LineParser):
             raise ValueError("not a unit of speed")
         speed_m_s = number(speed) * UNITS_M_S[unit]
         if not angle:  # as in a calm
-            return (0.0, 0.0) if speed_m_s < 0.1 else (math.nan, math.nan)
+            return (0.0, 0.0) if speed_m_s < CALM_M_S else (math.nan, math.nan)
         return from_polar(number(angle), speed_m_s)

@@ -12,6 +12,8 @@ from acquire.samples import Floats
 WIND = ("u_m_s", "v_m_s", "w_m_s", "sonic_temp_c")
 NO_WIND = (math.nan,) * len(WIND)
 ZERO_C_K = 273.15
+CALM_M_S = 0.1
+"""Below this, an anemometer may give a speed with no direction."""
 MPH_M_S = 0.44704
 KM_H_M_S = 1 / 3.6
 SHARED_UNITS = {b"M": 1.0, b"N": KNOT_M_S, b"K": KM_H_M_S}

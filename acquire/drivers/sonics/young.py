@@ -96,5 +96,6 @@ def _wind(values: dict[str, float]) -> tuple[float, float, float]:
         elevation = math.radians(values["elevation"])
         level, w = values["speed"] * math.cos(elevation), values["speed"] * math.sin(elevation)
     else:
-        level, w = values["speed_2d"], math.nan
+        level = values["speed_2d"]
+        w = level * math.tan(math.radians(values.get("elevation", math.nan)))
     return level * math.sin(azimuth), level * math.cos(azimuth), w
