@@ -65,7 +65,7 @@ def as_periods(sheet: Sheet, wanted: Callable[[str], bool], displacement_m: floa
     return replace(
         sheet,
         names=(*names, *derived),
-        units=("",) * (len(names) + len(derived)),
+        units=(*(sheet.units[at] for at in kept), *[""] * len(derived)),
         rows=rows,
         unfinished=False,
     )

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cache, partial
 from pathlib import Path
 from typing import Literal
@@ -27,7 +27,9 @@ from acquire.files.cells.times import (
     parse_time,
     proven_order,
 )
+from acquire.files.formats.stamps import named_offset_s
 from deploy.tables.sheets import Sheet, read_sheet
+from deploy.tables.units import contradicts
 
 log = logging.getLogger(__name__)
 
@@ -125,7 +127,7 @@ def typed_table(sheet: Sheet, columns: Sequence[Column]) -> Table:
         if column.kind == "time":
             texts = _with_dates(sheet, texts, cells)
         parsed = _column_values(sheet, column, texts, marks, problems)
-        values[column.name] = _in_utc(sheet, parsed) if column.kind == "time" else parsed
+        values[column.name] = _in_utc(sheet, at, parsed) if column.kind == "time" else parsed
     others = _other_positions(sheet, set(found.values()), cells)
     rows = tuple(
         Row(
@@ -154,6 +156,11 @@ def _positions(sheet: Sheet, columns: Sequence[Column]) -> dict[Column, int]:
         at = [at for at in range(len(names)) if wanted in (names[at], with_units[at])]
         if len(at) > 1:
             raise InputError(f"{place}: {len(at)} columns are named {column.name}; keep one")
+        if at and contradicts(column.name, label := sheet.units[at[0]]):
+            raise InputError(
+                f"{place}: the unit of {column.name} is given as {label}; "
+                "convert the column to the unit in that name, and correct the row of units"
+            )
         if at:
             found[column] = at[0]
     spare = [name for at, name in enumerate(sheet.names) if at not in found.values()]
@@ -253,11 +260,13 @@ def _number(column: Column, marks: str, grouped: bool, text: str) -> float | Non
     return number
 
 
-def _in_utc(sheet: Sheet, times: list[Value]) -> list[Value]:
-    if any(isinstance(time, datetime) and not time.tzinfo for time in times):
+def _in_utc(sheet: Sheet, at: int, times: list[Value]) -> list[Value]:
+    offset_s = named_offset_s(sheet.units[at])
+    zone = timezone(timedelta(seconds=offset_s or 0))
+    if offset_s is None and any(isinstance(time, datetime) and not time.tzinfo for time in times):
         log.info("%s: times that state no zone were taken as UTC", sheet.path)
     return [
-        time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
+        time.replace(tzinfo=time.tzinfo or zone).astimezone(UTC)
         if isinstance(time, datetime)
         else None
         for time in times

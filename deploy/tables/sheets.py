@@ -199,9 +199,16 @@ def _json_rows(path: Path, text: str) -> NumberedRows:
             records = [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a JSON list of rows: {error}") from None
-    if not all(isinstance(record, dict) for record in records):
+    if not all(map(_is_record, records)):
         raise InputError(f"{path} is not a JSON list of rows; give one object for each row")
     return _record_rows(path, records)
+
+
+def _is_record(record: object) -> bool:
+    """Not so an object of whole columns, which pandas writes unless it is asked for records."""
+    return isinstance(record, dict) and not (
+        record and all(isinstance(value, dict | list) for value in record.values())
+    )
 
 
 def _parquet_rows(path: Path, content: bytes) -> NumberedRows:

@@ -22,6 +22,7 @@ _LEVELS = {
     "temp": (rf"(?:air_)?temp_{_HEIGHT}(?:_c)?", (-90, 70)),
     "delta_temp": (rf"delta_temp_{_HEIGHT}_{_HEIGHT}(?:_[kc])?", (-30, 30)),
 }
+_UNITS = {"speed": "m_s", "temp": "c", "delta_temp": "k"}
 _COLUMNS = (
     Column("time", "time"),
     Column("wind_dir_deg", within=(-360, 720)),
@@ -42,7 +43,8 @@ class _Level:
     @property
     def name(self) -> str:
         """Spelt so that 1.5 m and 15 m differ even without punctuation."""
-        return "_".join([self.kind, *(f"{z:g}m".replace(".", "p") for z in self.heights_m)])
+        heights = (f"{z:g}m".replace(".", "p") for z in self.heights_m)
+        return "_".join([self.kind, *heights, _UNITS[self.kind]])
 
 
 def profile_rows(
@@ -112,7 +114,11 @@ def _check(sheet: Sheet, levels: list[_Level], displacement_m: float) -> None:
             )
     for name in sheet.names:
         if re.match(r"(wind_|air_|delta_)?(speed|temp)_\d", plain_name(name)) and not _level(name):
-            log.warning("%s: column %r is not used; end each height in m", place, name)
+            log.warning(
+                "%s: column %r is not used; name it like speed_2m or temp_2m, in m/s or °C",
+                place,
+                name,
+            )
 
 
 def _readings(

@@ -9,19 +9,17 @@ from acquire.files.cells.numbers import is_missing
 DENSITY = "a density"
 
 _SPELLINGS = {
-    "m/s": "m_s ms m_s_1 ms_1 m_s1 mps m_sec m_sec_1 m_1s_1 m_per_s m_per_sec sos meters_second "
-    "meter_second meters_sec metres_second meters_per_second metres_per_second",
-    "cm/s": "cm_s cms cm_s_1 cm_sec",
-    "mm/s": "mm_s mms mm_s_1 mm_sec",
-    "km/h": "km_h kmh kph km_hr km_h_1 kilometers_hour",
+    "m/s": "m_s ms m_s_1 ms_1 m_s1 mps m_1s_1 sos",
+    "cm/s": "cm_s cms cm_s_1",
+    "mm/s": "mm_s mms mm_s_1",
+    "km/h": "km_h kmh kph km_h_1",
     "knots": "knots knot kn kt kts",
-    "mph": "mph miles_hour",
-    "ft/s": "ft_s fps feet_second",
-    "°C": "c degc deg_c celsius celcius centigrade degree_c degrees_c degreesc degrees_celsius "
-    "degree_celsius deg_celsius grad_c oc â_c",
-    "K": "k degk deg_k kelvin degrees_k",
-    "°F": "f degf deg_f fahr fahrenheit degree_f degrees_f degrees_fahrenheit â_f",
-    "hPa": "hpa mbar mbars mb millibar millibars hectopascal hectopascals",
+    "mph": "mph miles_h",
+    "ft/s": "ft_s fps",
+    "°C": "c degc deg_c c_deg degreec degreesc grad_c oc øc â_c ï_1_2c",
+    "K": "k degk deg_k",
+    "°F": "f degf deg_f â_f",
+    "hPa": "hpa mbar mbars mbara mb millibar millibars hectopascal hectopascals",
     "kPa": "kpa kilopascal kilopascals",
     "Pa": "pa pascal pascals",
     "mmHg": "mmhg mm_hg torr",
@@ -29,25 +27,47 @@ _SPELLINGS = {
     "psi": "psi psia",
     "bar": "bar",
     "atm": "atm",
-    "ppm": "ppm ppmv umol_mol μmol_mol umol_mol_1 μmol_mol_1 micromol_mol parts_per_million",
-    "ppb": "ppb ppbv nmol_mol nmol_mol_1 parts_per_billion",
-    "ppm·m": "ppmm ppm_m ppmstarm ppm_star_m ppm_x_m ppmv_m ppm_meter ppm_meters ppm_metres",
+    "ppm": "ppm ppmv ppmvd ppm_v umol_mol umol_mol_1 umol_1mol_a_1 umol_1mol_d_1 parts_million",
+    "ppb": "ppb ppbv ppbvd ppb_v nmol_mol nmol_mol_1 nmol_1mol_a_1 nmol_1mol_d_1 parts_billion",
+    "ppm·m": "ppmm ppm_m ppmstarm ppm_star_m ppm_x_m ppmv_m",
     "ppb·m": "ppbm ppb_m ppbstarm",
-    "m": "m meter meters metre metres",
-    "ft": "ft feet",
-    "degrees": "deg degree degrees",
+    "m": "m",
+    "cm": "cm",
+    "mm": "mm",
+    "ft": "ft",
+    "degrees": "deg",
     "radians": "rad radian radians",
     "volts": "v mv volt volts millivolts",
 }
 _UNITS = {
     spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
-_DENSITY = re.compile(r"[kmμun]?(g|mol)_?([a-z]\w?_)?(per_)?(c?m_?3|l|l_1)")
-_NOT_OF_THE_UNIT = re.compile(r"dry|wet|air|avg|mean|smp|raw|sonic|ch4|co2|n2o|nh3|h2o")
+_SHORT_WORDS = {
+    word: short
+    for short, words in {
+        "m": "meter meters metre metres mtr",
+        "km": "kilometer kilometers kilometre kilometres",
+        "ft": "feet",
+        "in": "inch inches",
+        "s": "sec second seconds seg sek",
+        "h": "hr hour",
+        "deg": "degree degrees",
+        "c": "celsius celcius centigrade degcelsius cel starc",
+        "k": "kelvin",
+        "f": "fahr fahrenheit",
+        "umol": "μmol micromol umolch4 μmolch4 umolco2 μmolco2",
+        "nmol": "nanomol nmolch4 nmoln2o",
+    }.items()
+    for word in words.split()
+}
+_DENSITY = re.compile(r"[kmμun]?(g|mol)_?([a-z]\w?_)?(c?m_?3|l|l_1)")
+_NOT_OF_THE_UNIT = re.compile(
+    r"abs|by|volume|dry|wet|air|avg|mean|smp|raw|sonic|ch4|co2|n2o|nh3|h2o"
+)
 _HEIGHT = r"\d+(_\d+)?_?m"
 _PLACEHOLDER = re.compile(rf"|1|(no_)?units?|unitless|arb|unknown|undefined|tbd|x+|{_HEIGHT}")
 _NEVER_A_SUFFIX = ("v", "sos", "volt", "volts", "bar", "atm", "rad")  # as in wind_v and u_bar
-_PART_OF_THE_NAME = ("m", "ppm·m", "ppb·m")  # as conc_ppm_m may stand beside conc_ppm
+_PART_OF_THE_NAME = ("m", "cm", "mm", "ppm·m", "ppb·m")  # as conc_ppm_m may stand beside conc_ppm
 
 
 @lru_cache(maxsize=1024)
@@ -56,12 +76,12 @@ def unit_of(text: str) -> str | None:
 
     None is for text that states nothing, such as ``unitless``, ``-`` or ``dry``.
     """
-    words = plain_name(text.replace("%", " percent ")).split("_")
+    words = plain_name(text.replace("%", " percent ").replace("**", "^")).split("_")
     plain = "_".join(word for word in words if not _NOT_OF_THE_UNIT.fullmatch(word))
     if is_missing(text) or _PLACEHOLDER.fullmatch(plain):
         return None
-    unit = DENSITY if _DENSITY.fullmatch(plain) else _UNITS.get(plain)
-    is_per_metre = unit in ("ppm·m", "ppb·m") and "/" in text
+    unit = _spelled(plain)
+    is_per_metre = unit in ("ppm·m", "ppb·m") and ("/" in text or "per" in words)
     return unit if unit and not is_per_metre else repr(text[:40])
 
 
@@ -72,5 +92,11 @@ def is_known_unit(unit: str | None) -> bool:
 
 def suffix_unit(suffix: str) -> str | None:
     """The unit that the end of a plain name spells, if any."""
-    unit = DENSITY if _DENSITY.fullmatch(suffix) else _UNITS.get(suffix)
+    unit = _spelled(suffix)
     return None if suffix in _NEVER_A_SUFFIX or unit in _PART_OF_THE_NAME else unit
+
+
+def _spelled(plain: str) -> str | None:
+    first, *rest = (_SHORT_WORDS.get(word, word) for word in plain.split("_"))
+    short = "_".join([first, *(word for word in rest if word != "per")])
+    return DENSITY if _DENSITY.fullmatch(short) else _UNITS.get(short)

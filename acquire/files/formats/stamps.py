@@ -66,7 +66,7 @@ class Stamps:
             self.positions = (_counted(plain) if counted else {}) or _recognised(plain, rows)
         self._reader = TimeReader(settings.date_order)
         heading = " ".join(f"{names[at]} {units[at]}".strip() for at in self.positions.values())
-        self._offset_s = _named_offset_s(heading)
+        self._offset_s = named_offset_s(heading)
         self._unclear = None
         if self._offset_s is None and _OTHER_ZONE.search(plain_name(heading)) and not settings.zone:
             self._unclear = InputError(
@@ -128,7 +128,7 @@ class Stamps:
             )
 
 
-def _named_offset_s(heading: str) -> float | None:
+def named_offset_s(heading: str) -> float | None:
     """How far ahead of UTC the times are, if a heading such as ``Time (UTC+1)`` says so."""
     if offset := _OFFSET.search(heading):
         with suppress(ValueError):

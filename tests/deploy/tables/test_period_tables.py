@@ -166,3 +166,19 @@ def test_other_programs_tables_are_read_as_pandas_reads_them(reference_data, fil
     path = reference_data / "turbulence" / file
     numbers = [row.number(column) for row in read_table(path, [Column(column)]).rows]
     assert numbers == pytest.approx(pd.read_csv(path, skiprows=skipped)[column].tolist())
+
+
+@pytest.mark.parametrize("units", [",cm/s,m,m,deg,hPa,", ",m/s,m,cm,,,", ",m/s,m,m,rad,hPa,"])
+def test_a_row_of_units_may_not_contradict_the_names(tmp_path, units):
+    with pytest.raises(InputError, match=r"line 1: the unit of \w+ is given as (cm|rad)"):
+        read(tmp_path, f"{HEADER}{units}\n{LINES[0]}")
+
+
+def test_an_offset_in_the_row_of_units_is_used(tmp_path):
+    table = read(tmp_path, f"{HEADER}UTC+2,m/s,m,m,deg,mbar,\n{LINES[0].replace('Z', '')}")
+    assert table.rows[0].time() == datetime(2026, 6, 1, 10, 15, tzinfo=UTC)
+
+
+def test_json_of_whole_columns_is_not_said_to_be_empty(tmp_path):
+    with pytest.raises(InputError, match="one object for each row"):
+        read(tmp_path, '{"time": {"0": "2026-06-01T12:15:00Z"}, "ustar_m_s": {"0": 0.3}}')
