@@ -28,6 +28,7 @@ BLOCK_S = 300.0
 """Fluctuations are taken about the means of blocks this long, as in the thesis."""
 _EDDY_S = 60.0
 _CLEAR = 0.2  # a skewness or a correlation that chance seldom gives
+_DRIFT = 0.5  # eddies within a minute give over 0.8 of sigma-T in unstable air, a ramp 0.2
 _CALM_M_S = 0.1
 _SLOWEST_SIGMA_HZ = 0.5
 
@@ -40,11 +41,13 @@ class Fluctuations:
         sigma_k: its standard deviation, corrected for the sensor's response.
         skewness: positive when warm plumes rise from the ground.
         wind_correlation: with the wind's speed; negative when gusts from above are cooler.
+        is_drift: it is mostly a slow change, as at dawn, and not eddies.
     """
 
     sigma_k: float
     skewness: float | None = None
     wind_correlation: float | None = None
+    is_drift: bool = False
 
 
 def sigma_t_fluxes(
@@ -69,8 +72,8 @@ def fluctuations(temperature: Period, wind: Period | None) -> Fluctuations:
     time_s, temp_c = temperature.time_s, temperature.values[-1]
     sigma_k = float(_about_block_means(temperature, temp_c, BLOCK_S).std())
     eddies = _about_block_means(temperature, temp_c, _EDDY_S)
-    if not eddies.std() > 1e-6:
-        return Fluctuations(sigma_k)
+    if not eddies.std() > max(1e-6, _DRIFT * sigma_k):
+        return Fluctuations(sigma_k, is_drift=True)
     eddies /= eddies.std()
     correlation = None
     if wind is not None:
@@ -93,7 +96,8 @@ def fluctuations_from_moments(
     together = float(np.einsum("pi,pi", along, covariances[:, :2, 3]))
     spread = math.sqrt(abs(gusts) * covariances[:, 3, 3].sum())
     correlation = together / spread if spread else None
-    return Fluctuations(math.sqrt(variance), None, correlation)
+    is_drift = bool(covariances[:, 3, 3].mean() < _DRIFT**2 * variance)
+    return Fluctuations(math.sqrt(variance), None, correlation, is_drift)
 
 
 def corrected_for_thermistor(seen: Fluctuations, settings: FluxSettings) -> Fluctuations:
@@ -147,6 +151,8 @@ def _is_sunny(start_s: float, end_s: float, settings: FluxSettings) -> bool | No
 def _looks_unstable(seen: Fluctuations, *, sunny: bool) -> bool:
     """In sunshine, no sign of stable air is enough; otherwise both signs must say unstable."""
     skewness, correlation = seen.skewness or 0.0, seen.wind_correlation or 0.0
+    if seen.is_drift:
+        return False
     if sunny:
         return skewness > -_CLEAR and correlation < _CLEAR / 2
     return skewness > _CLEAR and correlation < -_CLEAR

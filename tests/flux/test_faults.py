@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flux import FluxSettings, fit_plane, period_turbulence
+from flux import FluxSettings, Period, fit_plane, period_turbulence
 from flux.settings import Plane
+from flux.turbulence import merged_turbulence, period_moments
 from tests.support.turbulence import made_period
 
 SONIC = FluxSettings(height_m=2)
@@ -74,3 +75,14 @@ def test_periods_of_a_leaning_mast_turn_no_plane_and_are_invalid():
     assert period_turbulence(made_period(pitch_deg=2), settings).valid
     leaning = period_turbulence(made_period(pitch_deg=11), settings)
     assert "off_plane" in leaning.flags and not leaning.valid
+
+
+def test_steady_warming_is_no_heat_flux_for_sigma_t():
+    period = made_period()
+    period.values[3] = np.linspace(10, 12, 9000) + (period.values[3] - 20) / 20
+    minutes = [
+        period_moments(Period.of(start_s, start_s + 60, period.time_s, *period.values), SIGMA_T)
+        for start_s in np.arange(period.start_s, period.end_s, 60)
+    ]
+    merged = merged_turbulence(minutes, period.start_s, period.end_s, SIGMA_T)
+    assert period_turbulence(period, SIGMA_T).flags == merged.flags == ("maybe_stable",)

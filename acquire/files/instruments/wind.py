@@ -55,7 +55,7 @@ _OTHERS = {
     ),
     "p": (),  # a file's own pressure is as often that of an analyser's cell
 }
-_AIR_TEMPERATURE = ("air_?temp(?:erature)?|t_?air|ta|thermistor",)
+_AIR_TEMPERATURE = ("air_?temp(?:erature)?|air_?tc?|t_?air|ta|thermistor",)
 
 
 def _is_known(name: str) -> bool:

@@ -51,6 +51,7 @@ def read_as(tmp_path):
         ("picarro", "time,CH4\n-,nmol mol-1", "1400", "conc_ppm", 1.4),
         ("picarro", "time,CH4\n-,nmolCH4 mol-1", "1400", "conc_ppm", 1.4),
         ("imet", "time,AirTC,CO2\n-,degrees F,umol mol-1", "50,400", "air_temp_c", 10),
+        ("gill", "time,WS,WD,AirTC\n-,m/s,deg,Deg C", "3,90,20", "sonic_temp_c", 20),
         ("gill", "time,u,v\n-,kilometres per hour,meters/s", "3.6,1", "u_m_s", 1),
         ("picarro", TOA5 + "TIMESTAMP,CH4_Avg\nTS,ppm\n,Avg", "3", "conc_ppm", 3),
         ("picarro", "time,CH4_ppb_Avg", "3000", "conc_ppm", 3),
