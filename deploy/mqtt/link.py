@@ -165,6 +165,8 @@ class Link:
                 client.username_pw_set(settings.username, settings.password())
             except InputError as error:
                 raise BrokerError(str(error)) from None
+            except UnicodeError:  # which holds the password
+                raise BrokerError("the username or password is not UTF-8; set it so") from None
         if will:
             client.will_set(will.topic, will.payload, will.qos, will.retain)
         client.on_connect = self._on_connect

@@ -15,6 +15,10 @@ log = logging.getLogger(__name__)
 POLL_S = 0.1
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
+_STEADY_S = 6 * _LONGEST_PAUSE_S
+_OUSTED = 3
+"""So many short connections in a row suggest a rival, which not every broker reports."""
+_RIVAL = "; as this keeps happening, check that no one else has this site's name or client id"
 
 
 class Session(ABC):
@@ -24,6 +28,7 @@ class Session(ABC):
         self.settings = settings
         self.problem: str | None = None
         """Why there is no connection."""
+        self._connections = 0
         self._ready = threading.Event()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
@@ -63,18 +68,21 @@ class Session(ABC):
         """Work until ``_stopping`` is set."""
 
     def _run(self) -> None:
-        pause = _FIRST_PAUSE_S
+        pause, brief = _FIRST_PAUSE_S, 0
         while not self._stopping.is_set():
-            began = time.monotonic()
+            began, connections = time.monotonic(), self._connections
             try:
                 self._run_once()
             except BrokerError as error:
-                self._report(f"broker {self.settings.address}: {error}")
+                is_brief = self._connections > connections and time.monotonic() - began < _STEADY_S
+                brief = brief + 1 if is_brief else 0
+                rival = _RIVAL if brief >= _OUSTED else ""
+                self._report(f"broker {self.settings.address}: {error}{rival}")
             except (OSError, InputError) as error:
                 self._report(str(error))
             except Exception as error:  # an unattended thread must outlive its own bugs
                 self._report(f"MQTT failed: {error!r}", traceback=True)
-            if time.monotonic() - began > 6 * _LONGEST_PAUSE_S:
+            if time.monotonic() - began > _STEADY_S:
                 pause = _FIRST_PAUSE_S
             self._stopping.wait(pause)
             pause = min(2 * pause, _LONGEST_PAUSE_S)
@@ -85,6 +93,7 @@ class Session(ABC):
             self._greet(link)
             log.info("Connected to %s with MQTT %s", self.settings.address, link.version)
             self.problem = None
+            self._connections += 1
             self._ready.set()
             self._serve(link)
             link.close()

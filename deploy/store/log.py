@@ -9,7 +9,7 @@ from pathlib import Path
 
 from deploy.store.database import SUBSCRIBER_LOG, WriterLock, open_writer
 from deploy.store.gaps import Progress
-from deploy.store.reader import Results
+from deploy.store.reader import COLUMNS, Results
 from deploy.store.result import Fields, Result, compact_json
 from deploy.store.sets import insert
 
@@ -62,6 +62,22 @@ class SubscriberLog(Results):
         progress.expect(seq)
         progress.settle(seq, seq)
         return bool(insert(self._connection, [result]))
+
+    def twin(self, result: Result) -> Result | None:
+        """The stored result of the same site, kind, name, time and lap."""
+        sql = f"SELECT {COLUMNS} FROM result WHERE site = ? AND kind = ? AND time_ms = ? "
+        sql += "AND name = ? AND lap = ?"
+        return next(iter(self._results(sql, (result.site, *result.key))), None)
+
+    def is_settled(self, key: SeriesKey, seq: int) -> bool:
+        """Whether that number has arrived, or has been given up."""
+        progress = self.progress.get(key, Progress())
+        return seq <= progress.last_seq and not progress.missing(seq, seq)
+
+    def forget(self, key: SeriesKey) -> None:
+        """Take none of a series' numbers as having arrived. Its results stay."""
+        self._changed.add(key)
+        self.progress[key] = Progress()
 
     def expect(self, key: SeriesKey, seq: int) -> None:
         self._progress(key).expect(seq)

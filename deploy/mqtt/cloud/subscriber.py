@@ -12,8 +12,8 @@ from deploy.mqtt.messages import MalformedError
 from deploy.mqtt.resend import Span
 from deploy.mqtt.session import POLL_S, Session
 from deploy.site.options.mqtt import MqttSection
-from deploy.store.log import SubscriberLog
-from deploy.store.result import KINDS, NAME_FIELD
+from deploy.store.log import SeriesKey, SubscriberLog
+from deploy.store.result import KINDS, NAME_FIELD, Result, iso_time
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +25,16 @@ _ASK_EVERY_S = 0.25
 
 @dataclass
 class Counts:
-    """Since the start. ``lost`` results are those that their station no longer has."""
+    """Since the start. ``lost`` results are those that their station no longer has.
+
+    ``conflicts`` are the duplicates whose values are not those that were stored first.
+    """
 
     stored: int = 0
     duplicates: int = 0
     ignored: int = 0
     lost: int = 0
+    conflicts: int = 0
 
 
 class Subscriber(Session):
@@ -52,8 +56,9 @@ class Subscriber(Session):
 
     def summary(self) -> str:
         counts = self.counts
+        conflicts = f" ({counts.conflicts} with other values)" if counts.conflicts else ""
         return (
-            f"{counts.stored} results stored, {counts.duplicates} duplicates, "
+            f"{counts.stored} results stored, {counts.duplicates} duplicates{conflicts}, "
             f"{self.missing()} missing, {counts.lost} lost, {counts.ignored} messages ignored"
         )
 
@@ -102,7 +107,7 @@ class Subscriber(Session):
         except MalformedError as error:
             self.counts.ignored += 1
             count = self.counts.ignored
-            if count <= 10 or str(count).rstrip("0") == "1":
+            if _is_news(count):
                 log.warning(
                     "Ignored a message on %.120r: %s (%d so far)", message.topic, error, count
                 )
@@ -123,10 +128,34 @@ class Subscriber(Session):
             if lost := self._database.give_up(key, span.first_seq, span.last_seq):
                 self.counts.lost += lost
                 log.warning("%r no longer has %d results from seq %d", site, lost, span.first_seq)
-        elif self._database.add(key[1], messages.decode_result(levels, body)):
-            self.counts.stored += 1
         else:
-            self.counts.duplicates += 1
+            self._store_result(key, messages.decode_result(levels, body), levels[0] == "resent")
+
+    def _store_result(self, key: SeriesKey, result: Result, is_resent: bool) -> None:
+        database, counts = self._database, self.counts
+        twin = database.twin(result)
+        if not (twin or is_resent) and database.is_settled(key, result.seq or 0):
+            log.warning(
+                "%r uses seq %d again, as after a restore; asking for all its results",
+                result.site,
+                result.seq,
+            )
+            database.forget(key)
+        if database.add(key[1], result):
+            counts.stored += 1
+        else:
+            counts.duplicates += 1
+        if twin and twin.fields != result.fields:
+            counts.conflicts += 1
+            if _is_news(counts.conflicts):
+                log.warning(
+                    "%r sent other values for its %s of %s, and the first stand (%d so far). "
+                    "Unless it has rebuilt its results, two stations have this name; rename one",
+                    result.site,
+                    result.kind,
+                    iso_time(result.time),
+                    counts.conflicts,
+                )
 
     def _store_status(self, site: str, payload: bytes) -> None:
         if payload == b"offline":
@@ -143,3 +172,8 @@ class Subscriber(Session):
                 self._request_refused = True
                 allowed = messages.topic("+", "resend")
                 log.warning("Gaps cannot be filled until this user may write %s", allowed)
+
+
+def _is_news(count: int) -> bool:
+    """The first ten of a kind are logged, and then each power of ten."""
+    return count <= 10 or str(count).rstrip("0") == "1"
