@@ -18,7 +18,9 @@ from deploy.display.parts.layout import layout, polygons
 from deploy.display.parts.live import MAX_SENSORS, Live
 from deploy.inference.engine import Inference
 from deploy.pipeline.summary import fixed_sensors
+from deploy.station.edits import comparable_since_s
 from deploy.station.workers.worker import Worker
+from deploy.store.result import Result
 from deploy.survey.snapshot import Snapshot, find_survey
 from flux.surface_layer import SurfaceLayer
 from infer.bls.model import BackwardModel
@@ -84,6 +86,8 @@ class Painter(_WhileWatched):
         self.fed = threading.Event()
         self._track = track
         self._painted: object = None
+        self._earlier_seq = station.store.last_seq()
+        self._since_s = comparable_since_s(station.site)
 
     def _rest(self, worked_s: float) -> None:
         self.fed.wait(BEAT_S)
@@ -104,11 +108,15 @@ class Painter(_WhileWatched):
         self._board.post(health=asdict(station.health()), readings=self._live.readings(), now=now)
         self._board.announce()
 
+    def _is_shown(self, result: Result) -> bool:
+        """The page labels and converts every rate by the present site file."""
+        return (result.seq or 0) > self._earlier_seq or result.time > self._since_s
+
     def _results(self, snapshot: Snapshot | None) -> dict[str, object]:
         site, store = self._station.site, self._station.store
         if snapshot is None:
-            history = rates.period_history(store, site.period_s, len(site.sources))
-            return {"rates": rates.period_rates(store), "history": history}
+            history = rates.period_history(store, site.period_s, len(site.sources), self._is_shown)
+            return {"rates": rates.period_rates(store, self._is_shown), "history": history}
         return {
             "survey": survey.survey(snapshot),
             "rates": survey.survey_rates(snapshot),

@@ -11,6 +11,7 @@ from acquire.errors import InputError
 from acquire.record import Record
 from acquire.samples import Block
 from deploy.pipeline.collector import Collector, RawPeriod
+from deploy.pipeline.replay import Place
 from deploy.pipeline.ticks import TICK, Tick
 from deploy.site.site import Site
 from flux.periods import iso_time, period_end
@@ -66,11 +67,16 @@ class Stream:
         self._received_bytes = dict.fromkeys(self._setups, 0)
         self._latest_s: dict[str, float] = {}
         self._tick: Tick | None = None
+        self._done: Place | None = None
         self._collector = Collector(site.period_s, 0.0)
         self._blocks: dict[str, list[Block]] = {}
         self._notes: list[Record] = []
         self._periods: list[RawPeriod] = []
         self._updates: list[Update] = []
+
+    def fill_from(self, done: Place | None) -> None:
+        """Give the periods from there to the first tick too, whose raw data may be deleted."""
+        self._done = done
 
     def counts(self, instrument: str) -> Counts:
         return self._decoders[instrument].counts
@@ -92,8 +98,9 @@ class Stream:
     def _advance(self, tick: Tick) -> None:
         previous = self._tick
         if previous is None:
-            self._begin(tick)
-            self._collector.mark("station_gap", tick.time_s, tick.time_s)
+            first_s = self._first_s(tick)
+            self._collector = Collector(self._period_s, first_s, tick.lap)
+            self._collector.mark("station_gap", first_s, tick.time_s)
         elif tick.is_step_from(previous) or tick.run != previous.run:
             self._cross_break(previous, tick)
         elif not previous.stamp.synced:
@@ -104,6 +111,11 @@ class Stream:
         if tick.time_s > self._collector.end_s:
             self._decode()
             self._periods += self._collector.close(self._complete_until_s(tick.time_s))
+
+    def _first_s(self, tick: Tick) -> float:
+        lap, done_s = self._done or (tick.lap, tick.time_s)
+        is_near = lap == tick.lap and tick.time_s - done_s <= MAX_GAP_PERIODS * self._period_s
+        return min(done_s, tick.time_s) if is_near else tick.time_s
 
     def _begin(self, tick: Tick) -> None:
         self._collector = Collector(self._period_s, tick.time_s, tick.lap)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Self, TypeVar
 
@@ -20,13 +19,13 @@ from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.replay import last_tick, raw_files, raw_folder
 from deploy.pipeline.stream import Stream, Update
 from deploy.pipeline.summary import Summariser, anemometers, fixed_sensors
-from deploy.pipeline.ticks import TICK
-from deploy.report.provenance import record_provenance
+from deploy.pipeline.ticks import TICK, Tick
 from deploy.site.site import Site
 from deploy.station.care.caretaker import Caretaker, Parts
 from deploy.station.care.disk import Disk
 from deploy.station.care.health import Health, HealthFile
 from deploy.station.care.watch import Watch
+from deploy.station.edits import Edits
 from deploy.station.recovery import files_to_replay, last_done
 from deploy.station.relay import Relay
 from deploy.station.timekeeper import Timekeeper
@@ -35,7 +34,6 @@ from deploy.station.workers.inferrer import Inferrer
 from deploy.station.workers.processor import Batches, Processor
 from deploy.station.workers.recorder import Recorder
 from deploy.store.live import LiveStore
-from deploy.store.sets import LIVE
 
 MAX_NOTE_BYTES = 1 << 16
 
@@ -125,11 +123,12 @@ class Station:
         disk = Disk(raw_folder(site), site.archive)
         disk.tend(None, may_prune=False)
         live: Batches = SimpleQueue()
-        self._start_reading(files, live, disk.is_full)
+        last = last_tick(files)
+        self._start_reading(last, live, disk.is_full)
         health_file.write(self.health())
 
         evaluator = Evaluator(site, site.data_dir / "cache")
-        record_provenance(site, LIVE)
+        edits = Edits(site, last)
         publisher = self._start_publisher(evaluator)
         self.attached = attachments(
             Context(site, self.store, evaluator.inference, self), self._factories
@@ -140,8 +139,9 @@ class Station:
         done = last_done(self.store)
         attempts_file = self.store.path.with_suffix(".attempts")
         self._inferrer = self._run(
-            Inferrer(evaluator, self.store, done, self._recorder.secure, attempts_file)
+            Inferrer(evaluator, self.store, done, self._recorder.secure, attempts_file, edits)
         )
+        self._stream.fill_from(done)
         places = [host.resume_from for host in self._hosts if host.resume_from]
         files_left = files_to_replay(site, files, done, places)
         if files_left:
@@ -170,9 +170,9 @@ class Station:
         )
         self._caretaker = self._run(Caretaker(parts, self.clock, health_file))
 
-    def _start_reading(self, files: Sequence[Path], live: Batches, is_disk_full: bool) -> None:
+    def _start_reading(self, last: Tick | None, live: Batches, is_disk_full: bool) -> None:
         site, clock = self.site, self.clock
-        last, stored = last_tick(files), self.store.last_period("turbulence")
+        stored = self.store.last_period("turbulence")
         self._timekeeper = Timekeeper(site.clock, clock.now(), last, stored)
         self._recorder = Recorder(
             ArchiveWriter(raw_folder(site)), clock, self._timekeeper, live.put

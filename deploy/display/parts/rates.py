@@ -1,6 +1,6 @@
 """Emission rates, now and before, with their flags in plain words."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from deploy.flags import describe, is_valid
 from deploy.store.reader import Results
@@ -13,9 +13,13 @@ MAX_HISTORY_ROWS = 10_000
 _RATE = ("q_g_s", "q_low_g_s", "q_high_g_s", "valid")
 
 
-def period_rates(store: Results) -> dict[str, object]:
+Shown = Callable[[Result], bool]
+
+
+def period_rates(store: Results, is_shown: Shown) -> dict[str, object]:
     """The last period's rates, and its weather."""
-    results, weather = store.latest("emission"), store.latest("turbulence")
+    results = list(filter(is_shown, store.latest("emission")))
+    weather = list(filter(is_shown, store.latest("turbulence")))
     return {
         "time_s": results[0].time if results else None,
         "rows": [rate(result.row()) for result in results],
@@ -26,11 +30,14 @@ def period_rates(store: Results) -> dict[str, object]:
     }
 
 
-def period_history(store: Results, period_s: float, sources: int) -> dict[str, list[object]]:
+def period_history(
+    store: Results, period_s: float, sources: int, is_shown: Shown
+) -> dict[str, list[object]]:
     if (last := store.last_period("emission")) is None:
         return {}
     periods = min(HISTORY_PERIODS, MAX_HISTORY_ROWS // max(sources, 1))
-    return history(store.select("emission", after=last[1] - periods * period_s, until=last[1]))
+    found = store.select("emission", after=last[1] - periods * period_s, until=last[1])
+    return history(filter(is_shown, found))
 
 
 def history(results: Iterable[Result]) -> dict[str, list[object]]:

@@ -12,6 +12,7 @@ from deploy.pipeline.evaluator import Evaluator
 from deploy.pipeline.replay import Place
 from deploy.pipeline.summary import PeriodSummary
 from deploy.station.care.memory import release_freed_memory
+from deploy.station.edits import Edits
 from deploy.station.workers.worker import Worker
 from deploy.store.live import LiveStore
 from deploy.store.result import Result, iso_time
@@ -43,11 +44,12 @@ class Inferrer(Worker):
         done: Place | None,
         secure: Callable[[int], None],
         attempts_file: Path,
+        edits: Edits,
     ) -> None:
         super().__init__("inference", STALL_S)
         self.latest: Sequence[Result] = ()
         self._evaluator, self._store, self._done = evaluator, store, done
-        self._secure, self._attempts_file = secure, attempts_file
+        self._secure, self._attempts_file, self._edits = secure, attempts_file, edits
         self._queue: SimpleQueue[tuple[PeriodSummary, Period, int]] = SimpleQueue()
         self._storing = threading.Lock()
         self._is_abandoned = False
@@ -57,6 +59,7 @@ class Inferrer(Worker):
         return self._queue.qsize()
 
     def submit(self, summary: PeriodSummary, batches: int) -> None:
+        summary = self._edits.flagged(summary)
         period = self._evaluator.prepare(summary)
         if self._done is None or summary.key > self._done:
             self._queue.put((summary, period, batches))
@@ -88,6 +91,7 @@ class Inferrer(Worker):
             if new := self._store.add(results):
                 log.info("%s", _account(new))
             self.latest = results
+            self._edits.note_stored(summary)
             self._forget_attempts()
         release_freed_memory()
         return True

@@ -114,7 +114,7 @@ def test_the_history_is_the_last_week_in_order_though_the_clock_stepped_back(tmp
     with LiveStore(tmp_path) as store:
         store.add([Result("emission", "pond", 900.0 * n, {"q_g_s": 1.0}) for n in range(1, 800)])
         store.add([Result("emission", "pond", 900.0 * 790, {"q_g_s": 2.0}, lap=1)])
-        rows = rates.period_history(store, 900.0, sources=1)["pond"]
+        rows = rates.period_history(store, 900.0, sources=1, is_shown=bool)["pond"]
     assert [row[0] / 900 for row in rows] == list(range(791 - 7 * 96, 791))
     assert rows[-1][1] == 2.0
 

@@ -57,7 +57,8 @@ function waiting({ site, survey }) {
 
 function hero(row) {
   const { q, low, high, text, label, interval } = inUnit(row);
-  const halfWidth = interval && low > 0 && `, about ±${fixed((50 * (high - low)) / q)} %`;
+  const isEven = low > q / 2 && high < 1.5 * q; // a wider interval is too lopsided for a ±
+  const halfWidth = interval && isEven && `, about ±${fixed((50 * (high - low)) / q)} %`;
   return html(row.valid ? "div.hero" : "div.hero.invalid",
     q === null ? html("p.waiting", "No rate") : html("p", html("span.q", text), html("span.unit", label)),
     interval && html("p.interval", html("b", interval), " ", html("small", "95 % interval", halfWidth)),
