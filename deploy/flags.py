@@ -9,6 +9,7 @@ from flux.flags import Flag
 
 _STATION_FLAGS = {
     "clock_step": Flag("The clock jumped, so samples may be in the wrong period.", True),
+    "site_changed": Flag("The site file was changed after some of the samples were taken.", True),
     "no_concentration": Flag("The analyser gave no usable reading.", True),
     "channels_mixed": Flag("The laser scans several paths; give the sensor its channel.", True),
     "concentration_sparse": Flag("Readings cover less than half of the period.", True),
