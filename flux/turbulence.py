@@ -65,7 +65,8 @@ def period_turbulence(
 def period_moments(wind: Period, settings: FluxSettings) -> Moments:
     """The moments of the screened samples, usually of one minute, for another station to merge."""
     screened = screen_wind(wind, settings)
-    return Moments.of(wind.start_s, wind.end_s, screened.period.values, screened.coverage)
+    values = screened.period.values[:, : None if screened.coverage else 0]
+    return Moments.of(wind.start_s, wind.end_s, values, screened.coverage)
 
 
 def merged_turbulence(

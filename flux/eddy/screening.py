@@ -1,6 +1,6 @@
 """Which of a period's samples can be believed: limits, frozen output, spikes and coverage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,7 +49,13 @@ def screen_wind(period: Period, settings: FluxSettings) -> Screened:
     if 2 * np.count_nonzero(has_temp & ~stuck & ~stuck_temp) > np.count_nonzero(plausible & ~stuck):
         plausible, stuck = has_temp, stuck | stuck_temp
         rows.append(3)
-    return _screen(period, rows, plausible, stuck, rate_hz, THRESHOLDS, settings.despike)
+    is_dead = bool(stuck.any() and stuck[plausible].all())
+    stuck &= not is_dead  # a doubted number is better than none
+    screened = _screen(period, rows, plausible, stuck, rate_hz, THRESHOLDS, settings.despike)
+    if is_dead:
+        flags = tuple(dict.fromkeys((*screened.flags, "wind_frozen")))
+        return replace(screened, coverage=0.0, flags=flags)
+    return screened
 
 
 def screen_temperature(period: Period, settings: FluxSettings) -> Screened:

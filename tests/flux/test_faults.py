@@ -8,6 +8,7 @@ import pytest
 from flux import FluxSettings, Period, fit_plane, period_turbulence
 from flux.settings import Plane
 from flux.turbulence import merged_turbulence, period_moments
+from flux.turbulence import period_moments
 from tests.support.turbulence import made_period
 
 SONIC = FluxSettings(height_m=2)
@@ -31,12 +32,15 @@ def test_one_stuck_channel_is_a_gap(row, samples, valid):
 
 
 @pytest.mark.parametrize("part", ["vane", "cups"])
-def test_a_stuck_vane_or_cup_gives_sigma_t_no_wind(part):
+def test_a_stuck_vane_or_cup_gives_sigma_t_no_valid_wind(part):
     period = made_period(rate_hz=1)
     assert period_turbulence(period, SIGMA_T).valid
     speed = np.hypot(*period.values[:2])
     period.values[:2] = [[0.6], [0.8]] * speed if part == "vane" else 3 * period.values[:2] / speed
-    assert period_turbulence(period, SIGMA_T).flags == ("no_wind", "wind_frozen")
+    result = period_turbulence(period, SIGMA_T)
+    assert (result.valid, result.coverage, "wind_frozen" in result.flags) == (False, 0, True)
+    assert result.wind_speed_m_s > 0
+    assert period_moments(period, SIGMA_T).n_samples == 0
 
 
 def test_coarse_and_doubled_samples_are_neither_stuck_nor_clipped():
