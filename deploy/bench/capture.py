@@ -30,6 +30,7 @@ _LIST_KEYS = ("fields", "good_status")
 _TEXT_KEYS = ("format", "conc_field")
 _FRAMES_TO_LIST = 100
 _TABLE_HEADING = re.compile(rb'(\xef\xbb\xbf)?("?TO[AB]\d|DATE\s+TIME)')
+_NAMES = re.compile(rb'(\xef\xbb\xbf)?("?[A-Za-z]\w*"?[,;\t] *){3}')
 log = logging.getLogger(__name__)
 
 
@@ -93,7 +94,8 @@ def _file_rows(instrument: Instrument, path: Path, settings: FileSettings) -> It
         for piece in chain([first], content):
             yield from _rows(parser.feed(piece).columns)
         yield from _rows(parser.finish().columns)
-        if parser.counts.samples or likely_driver(opening) or not path.is_file():
+        is_other = likely_driver(opening) and not _NAMES.match(opening)
+        if parser.counts.samples or is_other or not path.is_file():
             _report(instrument, path, parser.counts, opening)
             return
     yield from _logger_rows(instrument, path, settings)

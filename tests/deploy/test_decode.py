@@ -90,3 +90,9 @@ def test_a_loggers_file_with_a_fault_is_not_blamed_on_the_baud_rate(downwind, tm
     path.write_text("time,ppm\n11/05/2015 08:22:17,2.0\n11/05/2015 08:22:19,2.1\n")
     result = downwind("decode", "gasfinder", path)
     assert result.status == 2 and "--date-order" in result.err and "baud" not in result.err
+
+
+def test_a_table_with_semicolons_is_not_taken_for_a_picarro(decode):
+    lines = [f"2026-06-01 09:00:{n:02}.1;-1.36;{n / 10};0.2;20.5\n" for n in range(30)]
+    found = rows(decode("csat3", "".join(["time;Ux;Uy;Uz;Ts\n", *lines]).encode()))
+    assert (len(found), found[0]["u_m_s"]) == (30, "-1.36")
