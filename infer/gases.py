@@ -89,3 +89,8 @@ def is_plausible(gas: Gas, conc_ppm: float, background_ppm: float | None) -> boo
     background_ppm = background_ppm or 0.0
     is_depleted = background_ppm >= _LONG_LIVED_PPM and conc_ppm < background_ppm / 2
     return not (conc_ppm > most_ppm or is_depleted)
+
+
+def is_open_air(gas: Gas, conc_ppm: float) -> bool:
+    """Whether a reading may help to find the background. A dead analyser's zero may not."""
+    return is_plausible(gas, conc_ppm, _CLEAN_AIR_PPM.get(gas.name))

@@ -5,10 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from deploy.flags import is_valid
 from deploy.inference.period import Period, Reading
 from deploy.site.site import Site
+from infer.gases import is_open_air
 from infer.inversion.background import CleanReading, between, held, is_clean
 from infer.inversion.validity import layer_flags
+
+_THROUGH_MOUNT = "wind_through_mount"
 
 
 class Backgrounds:
@@ -24,7 +28,7 @@ class Backgrounds:
 
     def __init__(self, site: Site) -> None:
         self.memory_s = site.background.max_gap if site.background.method == "interpolate" else 0.0
-        self._sources = site.sources
+        self._sources, self._gas = site.sources, site.gas
         self._sensors = {sensor.name: sensor.geometry for sensor in site.sensors}
         self._clean: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
 
@@ -50,14 +54,15 @@ class Backgrounds:
 
     def _note(self, period: Period) -> None:
         layer = period.layer
-        if layer is None or period.time is None or not period.valid:
+        if layer is None or period.time is None or not _can_be_clean(period):
             return
         for reading in period.readings:
             sensor = None if reading.position_m else self._sensors.get(reading.sensor)
-            if sensor is None or not (reading.valid and reading.has_concentration):
+            if sensor is None or not (_can_be_clean(reading) and reading.has_concentration):
                 continue
-            if not layer_flags(layer, [sensor]) and is_clean(sensor, self._sources, layer):
-                assert reading.conc_ppm is not None
+            assert reading.conc_ppm is not None
+            is_sound = is_open_air(self._gas, reading.conc_ppm) and not layer_flags(layer, [sensor])
+            if is_sound and is_clean(sensor, self._sources, layer):
                 self._clean[reading.sensor].append((period.time.timestamp(), reading.conc_ppm))
 
     def _filled(self, period: Period) -> Period:
@@ -80,3 +85,12 @@ class Backgrounds:
         return replace(
             reading, background_ppm=ppm, background_se_ppm=error_ppm, flags=reading.flags + flags
         )
+
+
+def _can_be_clean(part: Period | Reading) -> bool:
+    """A sonic faces the wind that brings the plume, so clean air comes through its mount.
+
+    That spoils the turbulence, but neither the reading nor the rough direction.
+    """
+    others = [flag for flag in part.flags if flag != _THROUGH_MOUNT]
+    return part.valid or (_THROUGH_MOUNT in part.flags and is_valid(others))

@@ -14,6 +14,7 @@ from deploy.site.section import suggestion
 from deploy.site.site import Site
 from flux.periods import iso_time
 from infer.flags import is_valid
+from infer.gases import is_open_air
 from infer.geometry import Sensor, Source
 from infer.inversion.background import is_clean
 from infer.inversion.emission import Emission
@@ -73,7 +74,7 @@ class Inference:
         Those in an obstacle's wake are left out, if the others give valid results without them.
         """
         usable = [reading for reading in period.readings if self._is_usable(period, reading)]
-        used = [reading for reading in usable if reading.valid] or usable
+        used = [reading for reading in usable if self._is_sound(reading)] or usable
         if not used:
             return self._rows(period, period.readings, self._blank(period, period.readings))
         clear = [reading for reading in used if not self.is_disturbed(period, reading)]
@@ -86,7 +87,7 @@ class Inference:
     def emissions_per_sensor(self, period: Period) -> list[list[Row]]:
         """For each reading, a row for each sought source from that sensor alone."""
         usable = [reading for reading in period.readings if self._is_usable(period, reading)]
-        sound = [each for each in usable if each.valid and not self.is_disturbed(period, each)]
+        sound = [r for r in usable if self._is_sound(r) and not self.is_disturbed(period, r)]
         found: dict[Reading, list[Emission]] = {}
         for reading in usable:
             if reading not in found:
@@ -139,6 +140,12 @@ class Inference:
 
     def _needs_others(self, reading: Reading) -> bool:
         return reading.background_ppm is None and self.site.background.method in ("upwind", "fit")
+
+    def _is_sound(self, reading: Reading) -> bool:
+        """Valid, and fit to share in finding the background if it would."""
+        assert reading.conc_ppm is not None
+        is_dead = self._needs_others(reading) and not is_open_air(self.site.gas, reading.conc_ppm)
+        return reading.valid and not is_dead
 
     def _is_usable(self, period: Period, reading: Reading) -> bool:
         return bool(period.layer and reading.has_concentration and self.geometry(reading))

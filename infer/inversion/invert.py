@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flux.surface_layer import SurfaceLayer
-from infer.gases import Gas, is_plausible
+from infer.gases import Gas, is_open_air, is_plausible
 from infer.geometry import Sensor, Source
 from infer.inversion.background import upwind_sensors
 from infer.inversion.emission import MAX_INFLATION, Emission, read_emission
@@ -106,6 +106,8 @@ def invert(
         known_g_s=np.array([known_g_s.get(source.name, np.nan) for source in sources]),
         shared_error=extra_error,
     )
+    if background and not all(is_open_air(gas, ppm) for ppm in conc_ppm[np.isnan(background_ppm)]):
+        problem = problem.flagged("implausible_concentration")
     if not per_sensor:
         return _together(problem, sources, background)
     problem = _with_background(problem, background)

@@ -17,7 +17,7 @@ from deploy.site.site import Site
 from deploy.tables.periods import UNIT_COLUMNS, PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
 from flux.surface_layer import SurfaceLayer
-from infer.gases import PPM_PER_UNIT, UNITS, is_plausible, to_ppm
+from infer.gases import PPM_PER_UNIT, UNITS, is_open_air, is_plausible, to_ppm
 
 log = logging.getLogger(__name__)
 
@@ -166,6 +166,9 @@ class _RowReader:
         self._problems: dict[int, str] = {}
         self._unplaced = 0
         self._moving = _mostly_moved(table)
+        backgrounds = (self._ppm(row, "background") for row in table.rows)
+        sound = [is_open_air(site.gas, ppm) for ppm in backgrounds if ppm is not None]
+        self._has_open_air = 2 * sum(sound) > len(sound)  # else the readings may be rises
 
     def entry(self, row: PeriodRow) -> Entry:
         layer, readings = self._layer(row), self._readings(row)
@@ -228,6 +231,7 @@ class _RowReader:
 
     def _readings(self, row: PeriodRow) -> list[Reading]:
         conc_ppm, background_ppm = self._ppm(row, "conc"), self._ppm(row, "background")
+        self._check_background(row, background_ppm)
         self._check_against_background(row, conc_ppm, background_ppm)
         name = row.text("sensor")
         if name is None and self._for_q and len(self._sensors) > 1:
@@ -242,6 +246,13 @@ class _RowReader:
             Reading(sensor.name, conc_ppm, background_ppm, position_m=self._position(row, sensor))
             for sensor in ([self._sensors[name.lower()]] if name else self._site.sensors)
         ]
+
+    def _check_background(self, row: PeriodRow, ppm: float | None) -> None:
+        if ppm is not None and self._has_open_air and not is_open_air(self._site.gas, ppm):
+            self._problems[row.line] = (
+                f"a background of {ppm:g} ppm is far from that of open air and of the other rows; "
+                "check its unit, or leave a missing one empty"
+            )
 
     def _check_against_background(
         self, row: PeriodRow, conc_ppm: float | None, background_ppm: float | None
