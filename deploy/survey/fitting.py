@@ -134,16 +134,20 @@ class Fitter:
         return self._fit(stops, used)
 
     def _fit(self, stops: Sequence[Stop], used: Sequence[Stop]) -> Outcome:
+        done = self._solve(used) if used else None
+        dead = self._far_below_background(used, *done) if done else set()
+        if dead:
+            used = [stop for stop in used if stop not in dead]
+            done = self._solve(used) if used else None
         flags = [flag for flag in _CARRIED if any(flag in self._flags(stop) for stop in used)]
         flags += [SENSOR_IN_WAKE] if any(self._seen[stop.period].disturbed for stop in used) else []
         flags += ["stop_left_out"] if len(used) < len(stops) else []
-        done = self._solve(used) if used else None
         fit = done[1] if done else self._no_fit("inference_failed" if used else "no_stops")
         fitted_ppm = dict(zip(used, fit.modelled_ppm.tolist(), strict=False))
         verdicts = tuple(
             Verdict(
                 stop in fitted_ppm,
-                self._flags(stop),
+                self._flags(stop) + (("implausible_concentration",) if stop in dead else ()),
                 fitted_ppm.get(stop, self._expected_ppm(stop, fit)),
             )
             for stop in stops
@@ -152,14 +156,26 @@ class Fitter:
 
     def _solve(self, stops: Sequence[Stop]) -> tuple[Equations, SurveyFit] | None:
         site, equations = self.site, self._equations(stops)
+        time_s = np.array([stop.end_s for stop in stops])
         try:
             fit = fit_survey(
-                equations, site.survey.method, site.background.error_ppm, site.model.seed
+                equations, site.survey.method, site.background.error_ppm, site.model.seed, time_s
             )
         except Exception:  # or else one stop would end a live survey, at every restart
             log.exception("The stops could not be fitted")
             return None
         return equations, fit
+
+    def _far_below_background(
+        self, stops: Sequence[Stop], equations: Equations, fit: SurveyFit
+    ) -> set[Stop]:
+        """Such as a dead analyser's. They drag a fitted background down, but not its median."""
+        unset = np.flatnonzero(np.isnan(equations.background_ppm)).tolist()
+        if fit.background.value is None or not unset:
+            return set()
+        conc_ppm = equations.conc_ppm
+        level_ppm = fit.background.value + float(np.median((conc_ppm - fit.modelled_ppm)[unset]))
+        return {stops[i] for i in unset if not is_plausible(self.site.gas, conc_ppm[i], level_ppm)}
 
     def _no_fit(self, flag: str) -> SurveyFit:
         nothing, sought = Estimate(flags=(flag,)), np.flatnonzero(np.isnan(self.known_g_s))

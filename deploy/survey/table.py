@@ -11,6 +11,7 @@ from deploy.flags import describe
 from deploy.inference.cache import user_cache_dir
 from deploy.inference.engine import Inference
 from deploy.inference.period import Period
+from deploy.inference.tables.groups import with_shared_weather
 from deploy.inference.tables.progress import worked
 from deploy.inference.tables.rows import read_entries
 from deploy.site.options.settings import BackgroundSection
@@ -58,7 +59,9 @@ def read_stops(site: Site, path: Path) -> list[Stop]:
             "give one row for each stop, with its means"
         )
     stops: dict[Period, Stop] = {}
-    for number, entry in enumerate(entries, 1):
+    for number, entry in enumerate(with_shared_weather(entries), 1):
+        if not (entry.period.readings or entry.bad):  # it holds only its time's weather
+            continue
         if entry.period in stops:
             log.warning("%s, line %d repeats an earlier row, and is left out", path, entry.row.line)
         stops.setdefault(entry.period, Stop(number, entry.period))

@@ -10,6 +10,7 @@ from infer.inversion.errors import SENSOR_ERROR
 from infer.inversion.solve import Matrix, Vector
 from infer.survey.agreement import Agreement, agreement
 from infer.survey.bootstrap import Method, Solution, solve, thesis_replicates, weighted_replicates
+from infer.survey.drift import rates_with_drift
 from infer.survey.equations import Equations, WeightedSystem
 from infer.survey.scatter import Scatter
 
@@ -65,10 +66,12 @@ def fit_survey(
     method: Method = "weighted",
     background_se_ppm: float | None = None,
     seed: int = 0,
+    time_s: Vector | None = None,
 ) -> SurveyFit:
     """Fit one stop or more. Their order does not matter.
 
     ``background_se_ppm`` is the error of a background that is given; 1 % of it if left out.
+    With each stop's ``time_s``, a fitted background is checked for a drift.
     """
     order = np.lexsort([*equations.sightings.ppm_per_g_s.T, equations.conc_ppm])
     equations = Equations(
@@ -90,7 +93,10 @@ def fit_survey(
         "poor_fit": agreed.r2 is not None and agreed.r2 < MIN_R2,
         "background_differs": _contradicts_background(equations, solution, background_se_ppm),
     }
-    reader = _Reader(equations, solution, replicates, _raised(faults))
+    drifted_g_s = None
+    if time_s is not None and solution.freedom > MIN_FREEDOM:
+        drifted_g_s = rates_with_drift(equations, time_s[order])
+    reader = _Reader(equations, solution, replicates, _raised(faults), drifted_g_s)
     unknown = np.flatnonzero(np.isnan(equations.known_g_s)).tolist()
     return SurveyFit(
         sources={index: reader.source(index) for index in unknown},
@@ -105,12 +111,18 @@ def fit_survey(
 
 @dataclass(frozen=True)
 class _Reader:
-    """Reads sums of the unknowns from a solution. ``flags`` are those of the whole fit."""
+    """Reads sums of the unknowns from a solution.
+
+    Attributes:
+        flags: those of the whole fit.
+        drifted_g_s: the sought rates beside a background that drifts, if it clearly does.
+    """
 
     equations: Equations
     solution: Solution
     replicates: Matrix | None
     flags: tuple[str, ...]
+    drifted_g_s: Vector | None
 
     def source(self, index: int) -> Estimate:
         sought, system = self.equations.sought.tolist(), self.solution.system
@@ -154,7 +166,16 @@ class _Reader:
         if estimate.value is not None:
             is_noise = estimate.low == 0 and not faults.get("inseparable")
             faults = faults | {"rise_within_noise": is_noise} | self._doubts(summed)
+            faults["background_drifts"] = self._hangs_on_drift(summed, estimate)
         return replace(estimate, flags=self.flags + _raised(faults))
+
+    def _hangs_on_drift(self, summed: Vector, estimate: Estimate) -> bool:
+        """Whether allowing for the drift moves the rate over halfway to one of its limits."""
+        value, low, high = estimate.value, estimate.low, estimate.high
+        if self.drifted_g_s is None or value is None or low is None or high is None:
+            return False
+        drifted = summed[: len(self.drifted_g_s)] @ self.drifted_g_s
+        return not (low + value) / 2 <= drifted <= (value + high) / 2
 
     def _doubts(self, summed: Vector) -> dict[str, object]:
         """The flags of the stops on which more than half of the estimate rests."""

@@ -8,4 +8,5 @@ FLAGS = {
     "poor_fit": Flag("The model explains under half of the differences between stops.", True),
     "total_incomplete": Flag("The total leaves out a source that no stop has seen.", True),
     "background_differs": Flag("The stops contradict the background that was given.", True),
+    "background_drifts": Flag("The background moved between stops, enough to change Q.", True),
 }

@@ -130,6 +130,53 @@ def test_bad_invalid_and_repeated_rows_are_left_out(tmp_path, downwind):
     assert "if it is in ppb" in said
 
 
+def rewrite(table, change):
+    rows = list(csv.DictReader(io.StringIO(table.read_text())))
+    rows = change(rows)
+    with table.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def test_a_dead_analysers_stop_is_left_out_of_a_fitted_background(tmp_path, downwind):
+    site, table = write(tmp_path)
+    rewrite(table, lambda rows: [*rows, rows[-1] | {"x_m": -70, "conc_ppm": 0}])
+    rows, _ = run(downwind, site, table)
+    assert column(rows, "q_g_s") == pytest.approx([2, 0.5, 2.5])
+    stops, _ = run(downwind, site, table, "--stops")
+    assert (stops[-1]["used"], stops[-1]["flags"]) == ("false", "implausible_concentration")
+
+
+def test_readings_may_be_rises(tmp_path, downwind):
+    site, table = write(tmp_path)
+    rewrite(table, lambda rows: [row | {"conc_ppm": float(row["conc_ppm"]) - 2.2} for row in rows])
+    rows, _ = run(downwind, site, table)
+    assert (column(rows, "q_g_s")[2], rows[2]["flags"]) == (pytest.approx(2.5), "")
+
+
+def test_stops_of_one_time_need_their_weather_only_once(tmp_path, downwind):
+    site, table = write(tmp_path)
+    bare = dict.fromkeys(["ustar_m_s", "obukhov_m", "z0_m", "wind_dir_deg"], "")
+    alike = {"sensor": "van", "time": "2026-06-01T12:00:00Z"}
+    rewrite(table, lambda rows: [rows[0] | alike, *(row | alike | bare for row in rows[1:])])
+    rows, _ = run(downwind, site, table)
+    assert (column(rows, "q_g_s")[2], rows[2]["n_stops"]) == (pytest.approx(2.5), "8")
+
+
+def test_a_drifting_background_is_not_taken_for_an_emission(tmp_path, downwind):
+    site, table = write(tmp_path, places=[*PLACES, *((-60, y) for y in range(0, 60, 10))])
+
+    def falling(rows):
+        return [r | {"conc_ppm": float(r["conc_ppm"]) + 1 - i / 13} for i, r in enumerate(rows)]
+
+    assert run(downwind, site, table)[0][2]["flags"] == ""
+    rewrite(table, falling)
+    total = run(downwind, site, table)[0][2]
+    assert float(total["q_g_s"]) > 3
+    assert (total["valid"], total["flags"]) == ("false", "background_drifts")
+
+
 def test_an_unseen_source_is_said_to_be_so(tmp_path, downwind):
     rows, said = run(downwind, *write(tmp_path, places=PLACES[:3] + PLACES[6:]))
     assert [(row["q_g_s"] != "", row["flags"]) for row in rows] == [

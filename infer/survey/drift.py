@@ -1,0 +1,49 @@
+"""Whether the background moved during a survey, and what the rates would be if so.
+
+A route passes the sources in turn, so a fit with one background takes a drift for emissions.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from infer.inversion.solve import Matrix, Vector
+from infer.survey.bootstrap import solve
+from infer.survey.equations import Equations
+
+_DRIFT_DEVIATE = 3.0
+
+
+@dataclass(frozen=True)
+class _Drifting(Equations):
+    """The last two unknowns are the background at the first stop and at the last."""
+
+    share_of_time: Vector
+
+    @cached_property
+    def design(self) -> Matrix:
+        unset, share = np.isnan(self.background_ppm), self.share_of_time
+        sources = self.sightings.ppm_per_g_s[:, self.sought]
+        return np.column_stack([sources, unset * (1 - share), unset * share])
+
+
+def rates_with_drift(equations: Equations, time_s: Vector) -> Vector | None:
+    """The sought rates beside a background that is linear in time; None unless it clearly moved."""
+    fitted_s = time_s[np.isnan(equations.background_ppm)]
+    if not (fitted_s.size and np.ptp(fitted_s) > 0 and np.isfinite(time_s).all()):
+        return None
+    drifting = _Drifting(
+        equations.sightings,
+        equations.conc_ppm,
+        equations.background_ppm,
+        equations.known_g_s,
+        (time_s - fitted_s.min()) / np.ptp(fitted_s),
+    )
+    solution = solve(drifting, "weighted")
+    change = np.append(np.zeros(len(equations.sought)), [-1, 1])
+    if not solution.system.fixes(change):
+        return None
+    error_ppm = np.sqrt(change @ solution.system.covariance @ change)
+    has_moved = abs(change @ solution.unknowns) > _DRIFT_DEVIATE * error_ppm
+    return solution.unknowns[:-2] if has_moved else None
