@@ -6,6 +6,7 @@ import shapely
 
 from deploy.site.section import KeyProblem, suggestion
 from deploy.site.site import Site, SiteFile
+from infer.gases import is_open_air
 
 USUAL_PERIOD_S = (600, 1800)
 """Flesch et al. (2004), section 4a(5)."""
@@ -35,6 +36,10 @@ def doubts(site: Site, file: SiteFile) -> Iterator[KeyProblem]:
     """What is allowed, but is seldom meant."""
     if not USUAL_PERIOD_S[0] <= site.period_s <= USUAL_PERIOD_S[1]:
         yield KeyProblem("the model is made for periods of 10 to 30 min", "site", "period")
+    background_ppm = site.background.fixed_ppm(site.gas.g_m3_per_ppm(15.0, 1000.0))
+    if background_ppm and not is_open_air(site.gas, background_ppm):
+        problem = f"open air never has {background_ppm:g} ppm of {site.gas.name}; check the unit"
+        yield KeyProblem(problem, "background")
     yield from _obstacle_doubts(site)
     outlines = shapely.GeometryCollection([source.shape for source in site.sources])
     for index, obstacle in enumerate(site.obstacles):

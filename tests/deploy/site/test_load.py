@@ -143,6 +143,32 @@ def test_bad_geojson_is_refused_at_its_key(load, tmp_path, content, words):
         load(POLYGON, 'geojson = "pond.json"')
 
 
+def test_geojson_is_read_in_the_crs_that_it_names(load, tmp_path):
+    def bounds(crs, ring):
+        drawn = feature(None, ring) | {"properties": {"name": None, "id": 1}}
+        named = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:{crs}"}}
+        collection = {"type": "FeatureCollection", "crs": named, "features": [drawn]}
+        (tmp_path / "pond.json").write_text(json.dumps(collection))
+        return load(POLYGON, 'geojson = "pond.json"\nfeature = "1"').sources[0].shape.bounds
+
+    radius_m = 6_378_137
+    mercator = [
+        [radius_m * math.radians(x), radius_m * math.asinh(math.tan(math.radians(y)))]
+        for x, y in SQUARE
+    ]
+    for crs, ring in (("OGC:1.3:CRS84", SQUARE), ("EPSG::4326", SQUARE), ("EPSG::3857", mercator)):
+        assert bounds(crs, ring) == pytest.approx((0, 0, EAST_M, NORTH_M), abs=0.01)
+    assert -100 < bounds("EPSG::4267", SQUARE)[0] < -70  # NAD27, in the American west
+    with pytest.raises(InputError, match="export it in EPSG:4326"):
+        bounds("EPSG::0", SQUARE)
+
+
+@pytest.mark.parametrize(("key", "warns"), [("ppb = 1.95", True), ("ppm = 0", False)])
+def test_a_background_in_the_wrong_unit_is_warned_of(load, caplog, key, warns):
+    load("ppm = 1.95", key)
+    assert ("open air never has" in caplog.text) == warns
+
+
 def test_a_path_may_bend_and_slope(load):
     site = load(
         PATH + "\nheight_m = 1.0", "path = [[0, 0], [30, 0], [30, 30]]\nheight_m = [1, 2, 3]"
