@@ -68,6 +68,17 @@ def test_rates_within_noise_count_towards_the_mean(tmp_path):
     assert "Without them it is 10.0 kg/d" in text_of(summary(rates.campaign, [rates]))
 
 
+def test_a_total_is_covered_as_thinly_as_its_least_seen_source(tmp_path):
+    site = write_site(tmp_path)
+    store(site, [(at, 5.0, "") for at in range(1, 97)])
+    with ResultSet(site.data_dir, "made") as stored:
+        stored.add([Result("emission", "pen", MIDNIGHT_S + 900, {"q_g_s": 9.0, "valid": True})])
+    campaign = lagoon(site).campaign
+    text = text_of(summary(campaign, [SourceRates(campaign, s, UTC) for s in campaign.sources]))
+    assert "Extrapolated to 24 h" in text
+    assert "from only 15 min of data for the least seen source" in text
+
+
 def test_an_unset_clock_does_not_stretch_the_total(tmp_path):
     site = write_site(tmp_path)
     store(site, [(-1_900_000, 5.0, "clock_step"), *((at, 5.0, "") for at in range(1, 9))])

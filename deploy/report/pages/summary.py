@@ -1,5 +1,6 @@
 """The top of the report: each source's mean and total, what limits them, and the inventory."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from deploy.report.campaign import Campaign
@@ -37,15 +38,24 @@ def summary(campaign: Campaign, sources: Sequence[SourceRates]) -> Html:
 
 def thin_cover(campaign: Campaign) -> str | None:
     """A warning, if the total rests on little of its span."""
-    used = [record for record in campaign.records if record.used]
-    used_s, span_s = len(used) * campaign.period_s, campaign.end_s - campaign.start_s
-    if not used or used_s >= _THIN_COVER * span_s:
+    ends_s = _least_used(campaign)
+    used_s, span_s = len(ends_s) * campaign.period_s, campaign.end_s - campaign.start_s
+    if not ends_s or used_s >= _THIN_COVER * span_s:
         return None
-    first, last = iso_time(used[0].end_s - campaign.period_s), iso_time(used[-1].end_s)
+    first, last = iso_time(min(ends_s) - campaign.period_s), iso_time(max(ends_s))
     return (
         f"The total is extrapolated to {duration(span_s)} from only {duration(used_s)} of usable "
         f"periods, between {first} and {last}. --from and --to choose a shorter span."
     )
+
+
+def _least_used(campaign: Campaign) -> set[float]:
+    """The ends of the periods used, for the source with the fewest. A sum is no surer than it."""
+    ends_s = defaultdict(set)
+    for record in campaign.records:
+        for name in (name for name, rate in record.rates.items() if rate.counts):
+            ends_s[name].add(record.end_s)
+    return min(ends_s.values(), key=len, default=set())
 
 
 def duration(seconds: float) -> str:
@@ -74,6 +84,9 @@ def _cards(
         return "no interval" if mean.low is None else f"95 %: {interval(mean, scale)}"
 
     used = sum(record.used for record in campaign.records)
+    used_s = len(_least_used(campaign)) * campaign.period_s
+    are_alike = len({source.used.sum() for source in sources}) <= 1
+    whose = "" if are_alike else " for the least seen source"
     cards = []
     if whole:
         of = "" if len(sources) == 1 else ", all sources"
@@ -81,11 +94,11 @@ def _cards(
         title, details = f"Total in {duration(days * DAY_S)}", [limits(whole, days)]
         if thin_cover(campaign):
             title = f"Extrapolated to {duration(days * DAY_S)}"
-            details.append(f"from only {duration(used * campaign.period_s)} of data")
+            details.append(f"from only {duration(used_s)} of data{whose}")
         cards.append(card(title, number(whole.value * days), "kg", *details))
-    cover = percent(min(1, used * campaign.period_s / DAY_S / days))
+    cover = percent(min(1, used_s / DAY_S / days))
     of_all = f"of {len(campaign.records):,}"
-    cards.append(card("Periods used", f"{used:,}", of_all, f"covering {cover} of the time"))
+    cards.append(card("Periods used", f"{used:,}", of_all, f"covering {cover} of the time{whose}"))
     return tag("div", *cards, class_="cards")
 
 
@@ -123,7 +136,8 @@ def _source_cautions(campaign: Campaign, source: SourceRates) -> Iterator[str]:
         return
     if mean.low is None:
         yield f"An interval needs at least {MIN_PERIODS} usable periods, spread over the campaign."
-    cover = source.used.sum() * campaign.period_s / (campaign.end_s - campaign.start_s)
+    used_s = len(set(source.end_s[source.used])) * campaign.period_s
+    cover = used_s / (campaign.end_s - campaign.start_s)
     if cover < _THIN_COVER:
         yield (
             f"Usable periods cover only {percent(cover)} of the time. The mean and total hold only "
