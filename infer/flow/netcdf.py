@@ -1,6 +1,9 @@
 """The flow file: one flow in NetCDF, in the layout of docs/disturbed-flow.md."""
 
 import math
+import mmap
+import re
+import struct
 from dataclasses import asdict, fields
 from importlib.util import find_spec
 from numbers import Real
@@ -22,6 +25,8 @@ UNITS = (
     | dict.fromkeys(STRESSES, "m2 s-2")
     | {"epsilon": "m2 s-3"}
 )
+_HEAP = re.compile(rb"GCOL\x01\0\0\0(.{8})", re.DOTALL)
+_HEAP_OBJECT = struct.Struct("<H6xQ")
 
 
 def require_extra() -> None:
@@ -46,6 +51,7 @@ def read_flow(path: Path) -> Flow:
     if not path.is_file():
         raise ValueError(f"there is no flow file {path}; make one with `downwind flow import`")
     try:
+        _check_heaps(path)
         with xarray.open_dataset(path.resolve(), engine="netcdf4", decode_cf=False) as dataset:
             return _flow(xarray.decode_cf(dataset, decode_times=False, decode_timedelta=False))
     except (OSError, RuntimeError, AttributeError) as error:  # as netCDF4 reports damage
@@ -71,6 +77,20 @@ def write_flow(flow: Flow, path: Path) -> None:
     encoding = {name: {"zlib": True, "fletcher32": True} for name in variables}
     dataset = xarray.Dataset(variables, axes, {VERSION_KEY: VERSION, **setting})
     dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+
+
+def _check_heaps(path: Path) -> None:
+    """HDF5 walks a global heap by its objects' sizes, and for ever if zeros have replaced one."""
+    if not path.stat().st_size:
+        return
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        for start, size in [(heap.start(), heap[1]) for heap in _HEAP.finditer(data)]:
+            at, end = start + 16, min(start + int.from_bytes(size, "little"), len(data))
+            while at + _HEAP_OBJECT.size <= end:
+                index, length = _HEAP_OBJECT.unpack_from(data, at)
+                if not (index or length):
+                    raise OSError(f"it is damaged at byte {at}")
+                at += _HEAP_OBJECT.size + length + -length % 8 if index else length
 
 
 def _flow(dataset: "xarray.Dataset") -> Flow:

@@ -67,6 +67,18 @@ def test_a_bad_file_gets_one_message(dataset, tmp_path, spoil, message):
         read_flow(tmp_path / "bad.nc")
 
 
+def test_a_zeroed_heap_is_refused_before_hdf5_loops_on_it(tmp_path, monkeypatch):
+    path = tmp_path / "flow.nc"
+    write_flow(FLOW, path)
+    data = bytearray(path.read_bytes())
+    at = data.index(b"GCOL") + 64
+    data[at : at + 512] = bytes(512)
+    path.write_bytes(data)
+    monkeypatch.setattr(xarray, "open_dataset", lambda *_, **__: pytest.fail("it would hang"))
+    with pytest.raises(ValueError, match=r"cannot be read as NetCDF \(it is damaged"):
+        read_flow(path)
+
+
 def test_a_damaged_or_huge_file_is_refused(tmp_path, monkeypatch):
     path = tmp_path / "flow.nc"
     write_flow(FLOW, path)
