@@ -18,7 +18,7 @@ APPROXIMATION = 0.005
 """The relative error allowed for the lattice and the rising floor. It is in the stated error."""
 FLOOR_SHARE = 0.07
 FIRST_SAMPLE = 2048
-_CHUNK_RANGE = 1024, 16_384
+_CHUNK_RANGE = 512, 16_384
 
 Catalogs = dict[AnyRecipe, Catalog]
 
@@ -88,12 +88,16 @@ class Sampler:
 
 
 def _chunks(missing: dict[AnyRecipe, range], jobs: int) -> Iterator[tuple[AnyRecipe, int, int]]:
-    """Ever smaller runs of trajectories, so that the threads finish together."""
+    """Ever smaller runs of trajectories, so that the threads finish together.
+
+    They are few, since each ends with most of its lanes idle.
+    """
     left = sum(map(len, missing.values()))
     least, most = _CHUNK_RANGE
-    for recipe, numbers in missing.items():
+    for recipe, numbers in sorted(missing.items(), key=lambda item: -len(item[1])):
         while numbers:
-            size = most if jobs == 1 else min(max(left // (jobs + 1), least), most)
+            size = most if jobs == 1 else min(max(int(left / (jobs + 0.3)), least), most)
+            size = size if len(numbers) >= size + least // 2 else len(numbers)
             chunk, numbers = numbers[:size], numbers[size:]
             left -= len(chunk)
             yield recipe, chunk.start, chunk.stop
