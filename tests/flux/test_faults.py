@@ -8,7 +8,6 @@ import pytest
 from flux import FluxSettings, Period, fit_plane, period_turbulence
 from flux.settings import Plane
 from flux.turbulence import merged_turbulence, period_moments
-from flux.turbulence import period_moments
 from tests.support.turbulence import made_period
 
 SONIC = FluxSettings(height_m=2)

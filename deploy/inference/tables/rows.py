@@ -1,7 +1,6 @@
 """Each row of a user's table as a period, in the terms of the site."""
 
 import logging
-import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +8,12 @@ from pathlib import Path
 from acquire.errors import InputError
 from deploy.inference.conditions import find_air
 from deploy.inference.period import PURE_GAS_PPM, Period, Reading
+from deploy.inference.tables.checks import (
+    check_columns_for_q,
+    unit_of,
+    warn_of_overruled,
+    warn_of_ratios,
+)
 from deploy.inference.tables.sharing import with_shared_cells
 from deploy.inference.wakes import SONIC_IN_WAKE, sonic_in_wake
 from deploy.site.places.sensor import SiteSensor
@@ -17,12 +22,11 @@ from deploy.site.site import Site
 from deploy.tables.periods import UNIT_COLUMNS, PeriodRow, PeriodTable, read_periods
 from deploy.tables.reader import Column
 from flux.surface_layer import SurfaceLayer
-from infer.gases import PPM_PER_UNIT, UNITS, is_open_air, is_plausible, to_ppm
+from infer.gases import is_open_air, is_plausible, to_ppm
 
 log = logging.getLogger(__name__)
 
 _MAX_WARNINGS = 10
-_USUAL_SIGMA_W_USTAR = 2.0
 _MORE_COLUMNS = (
     Column("sigma_height_m", required=False),
     Column("displacement_m", required=False),
@@ -68,8 +72,8 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
     if not table.rows:
         raise InputError(f"{path} has a header but no rows; add a row for each period")
     if for_q:
-        _check_columns_for_q(site, table)
-    _warn_of_overruled(site, table)
+        check_columns_for_q(site, table)
+    warn_of_overruled(site, table)
     reader = _RowReader(site, table, for_q)
     entries = [
         replace(reader.entry(filled), row=row)
@@ -77,42 +81,8 @@ def read_entries(site: Site, path: Path, for_q: bool) -> tuple[PeriodTable, list
     ]
     reader.report()
     _check_heights(site, table, entries)
-    _warn_of_ratios(table)
+    warn_of_ratios(table)
     return table, entries
-
-
-def _unit(table: PeriodTable, stem: str) -> str | None:
-    units = [unit for unit in UNITS if f"{stem}_{unit}" in table.columns]
-    if len(units) > 1:
-        raise InputError(f"{table.path} has {stem}_{units[0]} and {stem}_{units[1]}; keep one")
-    return units[0] if units else None
-
-
-def _check_columns_for_q(site: Site, table: PeriodTable) -> None:
-    unit = _unit(table, "conc")
-    others = ", ".join(f"conc_{unit}" for unit in UNITS[1:])
-    mends = {
-        "conc_ppm": (unit is None, f"add it, or one of {others}"),
-        "air_temp_c": (unit in PPM_PER_UNIT, "add it; it turns ppm into mass"),
-        "pressure_hpa": (
-            unit in PPM_PER_UNIT and site.pressure_hpa is None,
-            f"add it, or pressure_hpa to [site] in {site.path}",
-        ),
-        "background_ppm": (
-            not site.background.is_given and _unit(table, "background") is None,
-            f"add it, or a [background] to {site.path}",
-        ),
-    }
-    for name, (needed, mend) in mends.items():
-        if needed and name not in table.columns:
-            raise InputError(f"{table.path}: there is no column {name}; {mend}")
-
-
-def _warn_of_overruled(site: Site, table: PeriodTable) -> None:
-    for name, fixed in (("z0_m", site.z0_m), ("displacement_m", site.displacement_m)):
-        given = {row.number(name) for row in table.rows} - {None}
-        if fixed is not None and any(not math.isclose(value or 0, fixed) for value in given):
-            log.warning("%s: its %s is not used; [site] has %g", table.path, name, fixed)
 
 
 def _check_heights(site: Site, table: PeriodTable, entries: list[Entry]) -> None:
@@ -137,19 +107,6 @@ def _check_heights(site: Site, table: PeriodTable, entries: list[Entry]) -> None
         log.warning("%s", message)
 
 
-def _warn_of_ratios(table: PeriodTable) -> None:
-    """WindTrax and bLSmodelR take sigmas divided by u*, which would pass for a storm's."""
-    pairs = [(row.number("sigma_w_m_s"), row.number("ustar_m_s")) for row in table.rows]
-    odd = [w >= 1 and w > _USUAL_SIGMA_W_USTAR * ustar for w, ustar in pairs if w and ustar]
-    if 2 * sum(odd) > len(odd):
-        log.warning(
-            "%s: sigma_w_m_s is mostly over %g times ustar_m_s; if the sigmas are ratios to u*, "
-            "multiply them by it",
-            table.path,
-            _USUAL_SIGMA_W_USTAR,
-        )
-
-
 def _mostly_moved(table: PeriodTable) -> set[str | None]:
     """The ``sensor`` cells of which most rows have a position. There, none is a lost fix."""
     moved: Counter[str | None] = Counter()
@@ -162,7 +119,7 @@ class _RowReader:
     def __init__(self, site: Site, table: PeriodTable, for_q: bool) -> None:
         self._site, self._table, self._for_q = site, table, for_q
         self._sensors = {sensor.name.lower(): sensor for sensor in site.sensors}
-        self._units = {stem: _unit(table, stem) for stem in ("conc", "background") if for_q}
+        self._units = {stem: unit_of(table, stem) for stem in ("conc", "background") if for_q}
         self._problems: dict[int, str] = {}
         self._unplaced = 0
         self._moving = _mostly_moved(table)
