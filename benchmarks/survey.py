@@ -27,7 +27,7 @@ def refit_time():
     for seed in range(10):
         equations = Dairy(TEN_PARTS, seed).circle(40)
         start = time.process_time()
-        fit_survey(equations)
+        fit_survey(equations, time_s=900.0 * np.arange(40))
         times_s.append(time.process_time() - start)
     print(f"A refit of 40 stops and 10 sources: {1000 * statistics.median(times_s):.0f} ms of CPU")
 
