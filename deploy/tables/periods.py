@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from acquire.errors import InputError
 from deploy.tables import eddypro
 from deploy.tables.reader import Column, Row, Value, names_any, typed_table
 from deploy.tables.sheets import read_sheet
@@ -71,6 +72,13 @@ class PeriodTable:
     columns: tuple[str, ...]
     other_columns: tuple[str, ...]
     rows: tuple[PeriodRow, ...]
+
+    def unit(self, stem: str) -> str | None:
+        """The one unit in which it gives ``conc`` or ``background``, if it gives that."""
+        units = [unit for unit in UNITS if f"{stem}_{unit}" in self.columns]
+        if len(units) > 1:
+            raise InputError(f"{self.path} has {stem}_{units[0]} and {stem}_{units[1]}; keep one")
+        return units[0] if units else None
 
 
 def read_periods(

@@ -43,10 +43,7 @@ class Rises:
 
 
 def _unit(table: PeriodTable, stem: str) -> str:
-    units = [unit for unit in UNITS if f"{stem}_{unit}" in table.columns]
-    if len(units) > 1:
-        raise InputError(f"{table.path} has {stem}_{units[0]} and {stem}_{units[1]}; keep one")
-    if not units:
+    if (unit := table.unit(stem)) is None:
         names = ", ".join(f"{stem}_{unit}" for unit in UNITS)
         raise InputError(f"{table.path}: to find the rate, add one of the columns {names}")
-    return units[0]
+    return unit

@@ -13,15 +13,8 @@ log = logging.getLogger(__name__)
 _USUAL_SIGMA_W_USTAR = 2.0
 
 
-def unit_of(table: PeriodTable, stem: str) -> str | None:
-    units = [unit for unit in UNITS if f"{stem}_{unit}" in table.columns]
-    if len(units) > 1:
-        raise InputError(f"{table.path} has {stem}_{units[0]} and {stem}_{units[1]}; keep one")
-    return units[0] if units else None
-
-
 def check_columns_for_q(site: Site, table: PeriodTable) -> None:
-    unit = unit_of(table, "conc")
+    unit = table.unit("conc")
     others = ", ".join(f"conc_{unit}" for unit in UNITS[1:])
     mends = {
         "conc_ppm": (unit is None, f"add it, or one of {others}"),
@@ -31,7 +24,7 @@ def check_columns_for_q(site: Site, table: PeriodTable) -> None:
             f"add it, or pressure_hpa to [site] in {site.path}",
         ),
         "background_ppm": (
-            not site.background.is_given and unit_of(table, "background") is None,
+            not site.background.is_given and table.unit("background") is None,
             f"add it, or a [background] to {site.path}",
         ),
     }

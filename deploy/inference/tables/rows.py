@@ -10,7 +10,6 @@ from deploy.inference.conditions import find_air
 from deploy.inference.period import PURE_GAS_PPM, Period, Reading
 from deploy.inference.tables.checks import (
     check_columns_for_q,
-    unit_of,
     warn_of_overruled,
     warn_of_ratios,
 )
@@ -119,7 +118,7 @@ class _RowReader:
     def __init__(self, site: Site, table: PeriodTable, for_q: bool) -> None:
         self._site, self._table, self._for_q = site, table, for_q
         self._sensors = {sensor.name.lower(): sensor for sensor in site.sensors}
-        self._units = {stem: unit_of(table, stem) for stem in ("conc", "background") if for_q}
+        self._units = {stem: table.unit(stem) for stem in ("conc", "background") if for_q}
         self._problems: dict[int, str] = {}
         self._unplaced = 0
         self._moving = _mostly_moved(table)
