@@ -68,6 +68,7 @@ class PicarroParser(LineParser):
         self.sees_cuts = options.mode == "poll"
         self._options = options
         self._conc_index = options.fields.index(options.conc_field or options.fields[0])
+        self._is_always_in_air = bool(_ALWAYS_IN_AIR.search(options.fields[self._conc_index]))
         self._status_index = (
             options.fields.index("INST_STATUS") if "INST_STATUS" in options.fields else None
         )
@@ -95,7 +96,7 @@ class PicarroParser(LineParser):
 
     def _is_scanned(self, values: list[float]) -> bool:
         """A value is 0 until its first scan, whatever the status. Only a trace gas can truly be."""
-        if _ALWAYS_IN_AIR.search(self._options.fields[self._conc_index]):
+        if self._is_always_in_air:
             return values[self._conc_index] != 0
         return any(value for at, value in enumerate(values) if at != self._status_index)
 
