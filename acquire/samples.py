@@ -65,3 +65,13 @@ class Block:
     def column(self, name: str) -> Floats:
         """That column, or NaN throughout if there is none."""
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
+
+
+def channels_of(block: Block) -> Floats:
+    """Each sample's channel. An instrument that names none has only channel 1."""
+    return np.nan_to_num(block.column("channel"), nan=1)
+
+
+def on_channel(block: Block, channel: int | None) -> Block:
+    """The samples of that channel, or with None all of them."""
+    return block if channel is None else block.select(channels_of(block) == channel)

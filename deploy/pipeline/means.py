@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from acquire.samples import Block, Floats
+from acquire.samples import Block, Floats, channels_of
 from deploy.pipeline.collector import RawPeriod
 from deploy.site.places.sensor import SiteSensor
 
@@ -42,7 +42,7 @@ def sensor_mean(sensor: SiteSensor, raw: RawPeriod) -> Mean:
     """A channel is covered while its instrument is scanning and its own readings are usable."""
     block = raw.of(sensor.instrument or "")
     sending = coverage(block.time_s, raw)
-    channels = np.nan_to_num(block.column("channel"), nan=1)
+    channels = channels_of(block)
     if sensor.channel is not None:
         block = block.select(channels == sensor.channel)
         sending = min(sending, _visited(block.time_s, raw))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from acquire.errors import InputError
 from acquire.files.notes import Notes
 from acquire.files.timing.zone import format_time
-from acquire.samples import Block, Floats
+from acquire.samples import Block, Floats, channels_of
 
 HELD_SAMPLES = 150_000
 """Rows are put in order if they are at most this far out of place: two hours at 20 Hz."""
@@ -97,7 +97,7 @@ def _overlap(run: Block, held: Block) -> tuple[NDArray[np.bool_], NDArray[np.boo
     """Which rows repeat held ones, and which lie within them, of their own channel."""
     if "channel" not in run.columns:
         return _repeats(run, held), _covered(run.time_s, held.time_s)
-    channels, held_channels = (np.nan_to_num(b.column("channel"), nan=1) for b in (run, held))
+    channels, held_channels = channels_of(run), channels_of(held)
     repeats, covered = np.zeros((2, len(run)), bool)
     for channel in np.intersect1d(channels, held_channels):
         rows, own = channels == channel, held.select(held_channels == channel)

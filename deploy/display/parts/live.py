@@ -9,10 +9,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from acquire.samples import Block, Floats
+from acquire.samples import Floats, on_channel
 from deploy.pipeline.stream import Update
 from deploy.pipeline.summary import anemometers
-from deploy.site.places.sensor import SiteSensor
 from deploy.site.site import Site
 
 WINDOW_S = 900
@@ -98,7 +97,7 @@ class Live:
                 self._begin(update.tick.lap)
             for sensor in self.sensors:
                 if block := update.samples.get(sensor.instrument or ""):
-                    block = _channel(block, sensor)
+                    block = on_channel(block, sensor.channel)
                     self._traces[sensor.name].add(block.time_s, block.column("conc_ppm"))
             self._feed_wind(update)
 
@@ -149,9 +148,3 @@ class Live:
             if trace.count != before:
                 self._wind_rank = rank
                 return
-
-
-def _channel(block: Block, sensor: SiteSensor) -> Block:
-    if sensor.channel is None:
-        return block
-    return block.select(np.nan_to_num(block.column("channel"), nan=1) == sensor.channel)

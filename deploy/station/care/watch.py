@@ -8,7 +8,7 @@ import numpy as np
 
 from acquire.drivers.protocol import Counts
 from acquire.port import PortReader
-from acquire.samples import Block
+from acquire.samples import Block, channels_of
 from deploy.pipeline.means import FROZEN_S, FROZEN_SAMPLES, changes
 from deploy.pipeline.summary import stated_rate_hz
 from deploy.site.instrument import Instrument
@@ -123,7 +123,7 @@ class Watch:
     def _take(self, now_s: float, block: Block, counts: Counts) -> None:
         self._last_s["sampled"] = now_s
         for channel in self._channel_s:
-            if channel in np.nan_to_num(block.column("channel"), nan=1):
+            if channel in channels_of(block):
                 self._channel_s[channel] = now_s
         if counts.rejected - self._counts.rejected < len(block):
             self._last_s["accepted"] = now_s

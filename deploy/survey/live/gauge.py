@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from acquire.drivers.analyser import AnalyserOptions
-from acquire.samples import Block
+from acquire.samples import Block, on_channel
 from deploy.flags import is_valid
 from deploy.inference.conditions import find_air
 from deploy.inference.period import Period, Reading
@@ -58,9 +58,7 @@ class Gauge:
     def analyser(self, start_s: float) -> Block:
         """The inlet's samples since then."""
         block = self._between(str(self._sensor.instrument), start_s, np.inf)
-        if self._sensor.channel is None:
-            return block
-        return block.select(np.nan_to_num(block.column("channel"), nan=1) == self._sensor.channel)
+        return on_channel(block, self._sensor.channel)
 
     def measure(self, halt: Halt, start_s: float) -> Period:
         """The halt from ``start_s`` on. Wind is not asked of a time when the station was down."""
